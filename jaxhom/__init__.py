@@ -1,0 +1,66 @@
+"""Positive solutions of A x^(m-1) = b for nonsingular M-tensors, by homotopy continuation in JAX.
+
+Names are imported on first use, so that `import jaxhom` does not import JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import nn as nn
+    from . import problems as problems
+    from ._batch import solve_batch as solve_batch
+    from ._perron import PerronPair as PerronPair
+    from ._perron import perron as perron
+    from ._solution import Solution as Solution
+    from ._solution import SolveError as SolveError
+    from ._solution import Status as Status
+    from ._solve import solve as solve
+    from ._track import track as track
+    from .io import load as load
+    from .io import save as save
+    from .linear import DenseDirect as DenseDirect
+    from .linear import Krylov as Krylov
+    from .linear import SparseDirect as SparseDirect
+    from .tensors import CPTensor as CPTensor
+    from .tensors import DenseTensor as DenseTensor
+    from .tensors import FunctionTensor as FunctionTensor
+    from .tensors import HypergraphTensor as HypergraphTensor
+    from .tensors import SparseTensor as SparseTensor
+    from .tensors import Tensor as Tensor
+    from .tensors import shifted as shifted
+    from .tracking import EulerNewton as EulerNewton
+    from .tracking import MonotoneNewton as MonotoneNewton
+
+_SUBMODULES = ("nn", "problems")
+_NAMES = {
+    "._batch": ("solve_batch",),
+    "._perron": ("PerronPair", "perron"),
+    "._solution": ("Solution", "SolveError", "Status"),
+    "._solve": ("solve",),
+    "._track": ("track",),
+    ".io": ("load", "save"),
+    ".linear": ("DenseDirect", "Krylov", "SparseDirect"),
+    ".tensors": ("CPTensor", "DenseTensor", "FunctionTensor", "HypergraphTensor", "SparseTensor", "Tensor", "shifted"),
+    ".tracking": ("EulerNewton", "MonotoneNewton"),
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+
+__all__ = sorted([*_HOMES, *_SUBMODULES])
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:  # a visible __getattr__ would make type checkers accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return import_module(f".{name}", __name__)
+        if name not in _HOMES:
+            raise AttributeError(f"module 'jaxhom' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(_HOMES[name], __name__), name)
+        return value

@@ -1,0 +1,26 @@
+"""Settings for every test: float64, strict promotion, two CPU devices and seeded property tests."""
+
+import os
+from pathlib import Path
+
+import hypothesis
+import jax
+import pytest
+
+os.environ["MPLBACKEND"] = "agg"
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+jax.config.update("jax_num_cpu_devices", 2)
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public data and reference answers beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("the public data folder ../shared is absent")
+    return folder
