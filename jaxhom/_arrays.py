@@ -1,0 +1,116 @@
+"""Array types, the conversion of input, and the few array operations that every layer needs."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+Scalar = Float[Array, ""]
+Vector = Float[Array, " n"]
+Matrix = Float[Array, "n n"]
+Flag = Bool[Array, ""]
+Mask = Bool[Array, " n"]
+Count = Int[Array, ""]
+State = TypeVar("State")
+
+# GPUs multiply float32 at reduced precision unless told otherwise.
+matmul = functools.partial(jnp.matmul, precision=lax.Precision.HIGHEST)
+
+
+def default_float() -> np.dtype:
+    """float64 where JAX allows it, otherwise float32."""
+    return jax.dtypes.canonicalize_dtype(np.float64)
+
+
+def real_array(value: Any, name: str) -> Array | np.ndarray:
+    """`value` as an array of real numbers, left on the host or the device where it is."""
+    if not isinstance(value, jax.Array):
+        try:
+            traced = isinstance(value, list | tuple) and is_traced(value)
+            value = jnp.asarray(value) if traced else np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if not _is_real(value.dtype):
+        raise TypeError(f"{name} must hold real numbers, but its dtype is {value.dtype}")
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        if value.dtype.itemsize > 4 and default_float() == np.float32:
+            return _cut_to_float32(value, name)
+        return value.astype(f"f{min(value.dtype.itemsize, 8)}", copy=False)  # native byte order, no long doubles
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iu" and default_float() == np.float32:
+        return value.astype(np.float32)  # JAX would wrap large integers round to 32 bits
+    return value
+
+
+@functools.cache
+def _is_real(dtype: np.dtype) -> bool:
+    return any(jnp.issubdtype(dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_))
+
+
+def _cut_to_float32(value: np.ndarray, name: str) -> np.ndarray:
+    """Round to float32. What would vanish becomes subnormal instead, which the solver can tell from zero."""
+    with np.errstate(over="ignore", under="ignore"):
+        cut = value.astype(np.float32)
+    if not np.array_equal(cut, value, equal_nan=True):
+        vanished = (cut == 0) & (value != 0)
+        cut[vanished] = np.copysign(np.finfo(np.float32).smallest_subnormal, cut[vanished])
+    return cut
+
+
+def warn_if_cut(value: Any, name: str) -> None:
+    """Warn when `value` is a float64 array that JAX, as configured, will hold as float32."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.dtype.itemsize > default_float().itemsize:
+        warnings.warn(
+            f"{name} is {value.dtype} and is cut to {default_float()}; to keep float64, call "
+            'jax.config.update("jax_enable_x64", True) at start-up',
+            stacklevel=4,
+        )
+
+
+def float_array(value: Any, name: str, dtype: np.dtype | None = None) -> Array:
+    """`value` on the device, in its own floating dtype if it has one and otherwise in `dtype`."""
+    warn_if_cut(value, name)
+    return jnp.asarray(real_array(value, name), common_dtype(own_dtype(value) or dtype))
+
+
+def own_dtype(value: Any) -> np.dtype | None:
+    """The floating dtype that `value` insists on. Integers, lists and Python numbers have none."""
+    dtype = getattr(value, "dtype", None)
+    if dtype is None or getattr(value, "weak_type", False) or not jnp.issubdtype(dtype, jnp.floating):
+        return None
+    return np.dtype(dtype)
+
+
+def common_dtype(*dtypes: np.dtype | None) -> np.dtype:
+    """The dtype to work in: float32 if no input asks for more, and the default if none asks at all."""
+    sizes = [dtype.itemsize for dtype in dtypes if dtype is not None]
+    return np.dtype(np.float32) if sizes and max(sizes) <= 4 else default_float()
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is being traced, so that its value cannot be looked at."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def blank(make: Callable[..., State], *arguments: Any) -> State:
+    """Zeros in the shape of `make(*arguments)`, to start a loop with."""
+    return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(make, *arguments))
+
+
+def select(condition: Flag, yes: State, no: State) -> State:
+    """`jnp.where` on two pytrees."""
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), yes, no)
+
+
+def when(condition: Flag, update: Callable[[State], State], state: State) -> State:
+    """`update(state)` if `condition` holds, otherwise `state`.
+
+    Under `vmap`, `lax.cond` always runs its branch and copies what the branch reads for every lane. A loop of at
+    most one turn does neither.
+    """
+    return lax.while_loop(lambda turn: turn[0], lambda turn: (jnp.bool(False), update(turn[1])), (condition, state))[1]

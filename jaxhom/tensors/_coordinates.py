@@ -1,0 +1,68 @@
+"""What the tensors that are stored by coordinates have in common."""
+
+import operator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+from scipy import sparse
+
+from .._arrays import Vector
+
+SHORT_ROW = 32  # this many terms can be added one after the other within the rounding allowance
+
+
+def dimension(n: Any, least: int = 1, name: str = "n") -> int:
+    """A whole number that 32-bit indices can reach."""
+    try:
+        n = operator.index(n)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {n!r}") from None
+    if not least <= n < 2**31 - 1:
+        raise ValueError(f"{name} must be at least {least} and below 2^31 - 1, not {n}")
+    return n
+
+
+def gather(x: Vector, index: Int[Array, "..."]) -> Float[Array, "..."]:
+    return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def row_sums(terms: Float[Array, " terms"], rows: Int[Array, " terms"], n: int, *, long: bool, ordered: bool) -> Vector:
+    """Add up the terms of each row.
+
+    A scatter adds one term after the other, so its error grows with the length of the row. In `long` rows, each term
+    is split into a multiple of the row's last digit and a rest. The multiples add up exactly, and the rests are tiny.
+    """
+
+    def add(terms: Float[Array, " terms"]) -> Vector:
+        return jax.ops.segment_sum(terms, rows, n, indices_are_sorted=ordered, mode="promise_in_bounds")
+
+    if not long:
+        return add(terms)
+    fixed = lax.stop_gradient(terms)
+    pivot = gather(2 * add(jnp.abs(fixed)), rows)
+    multiples = lax.optimization_barrier(fixed + pivot) - pivot
+    return add(multiples) + add(terms - multiples)
+
+
+def is_grid_like(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
+    """Whether, in some order, the pattern lies in a band as narrow as that of a line or a plane mesh.
+
+    Elimination then fills in little, whereas Krylov methods crawl, since they cross one link in a step.
+    """
+    widest = 6 * np.sqrt(n)
+    if np.abs(rows - columns).max(initial=0) <= widest:
+        return True
+    # Reordering is dear, so first look for signs of an expander: a neighbourhood that grows faster than in a plane.
+    reached = np.zeros(n, bool)
+    reached[rows[len(rows) // 2]] = True
+    for steps in range(1, 7):
+        reached[columns[reached[rows]]] = True
+        if reached.sum() > (2 * steps + 1) * widest:
+            return False
+    pattern = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(n, n))
+    place = np.argsort(sparse.csgraph.reverse_cuthill_mckee(pattern))
+    return bool(np.abs(place[rows] - place[columns]).max() <= widest)

@@ -1,0 +1,54 @@
+"""A tensor known only by what it does to a vector."""
+
+from collections.abc import Callable
+from typing import Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from .._arrays import Flag, Vector, default_float
+from .._closure import Closure
+from ._base import Tensor
+from ._coordinates import dimension
+
+
+class FunctionTensor(Tensor):
+    """The tensor B with B x^(order-1) = fn(x). The caller vouches that there is one, and that it is nonnegative.
+
+    Args:
+        fn: a JAX function from shape (n,) to shape (n,). It may be an Equinox module, or close over arrays; solutions
+            are differentiable with respect to both. It is traced once, here, in JAX's default floating dtype.
+        n: the dimension.
+        order: m, so that fn is homogeneous of degree m - 1.
+    """
+
+    fn: Closure
+    n: int = eqx.field(static=True)
+    order: int = eqx.field(static=True)
+
+    def __init__(self, fn: Callable[[Vector], Vector], n: int, order: int) -> None:
+        self.n, self.order = dimension(n), dimension(order, least=2, name="order")
+        self.fn = Closure(fn, "fn", jax.ShapeDtypeStruct((self.n,), default_float()))
+
+    @property
+    def product_cost(self) -> int:
+        return self.n + self.fn.largest_array
+
+    @property
+    def entries_known(self) -> bool:
+        return False
+
+    def stored(self) -> dict[str, Array]:
+        return {}
+
+    def astype(self, dtype: np.dtype) -> Self:
+        return self
+
+    def contract(self, x: Vector) -> Vector:
+        return self.fn(x)
+
+    def is_finite(self, like: Vector) -> Flag:
+        return jnp.isfinite(self.fn(jnp.ones_like(like))).all()

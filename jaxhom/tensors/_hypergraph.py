@@ -1,0 +1,194 @@
+"""The adjacency tensor of a hypergraph."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from .._arrays import Flag, Vector, default_float, float_array
+from ._base import Entries, Linearisation, Tensor
+from ._coordinates import SHORT_ROW, dimension, gather, is_grid_like, row_sums
+from ._edge_series import Members, edge_gradients
+
+
+class _Group(eqx.Module):
+    """Edges of similar size, padded to one width. A group for each size would take long to compile."""
+
+    nodes: Int[Array, "width edges"]  # 0 where padded
+    sizes: Int[Array, " edges"]
+    positions: Int[Array, " edges"]  # in the user's list of edges
+    smallest: int = eqx.field(static=True)
+
+    @property
+    def present(self) -> Array:
+        return jnp.arange(len(self.nodes), dtype=self.sizes.dtype)[:, None] < self.sizes[None, :]
+
+    def members(self, x: Vector) -> Members:
+        return jnp.where(self.present, gather(x, self.nodes), 0)
+
+
+class HypergraphTensor(Tensor):
+    """The symmetric adjacency tensor of a hypergraph. Its order m is the size of the largest edge, and at least 2.
+
+    Where all edges have m nodes, (B x^(m-1))[i] is the sum, over the edges at i, of the weight times the product of x
+    at the edge's other nodes. A smaller edge repeats its nodes to fill m slots, so that B 1 is still the degree.
+
+    Args:
+        edges: an integer array of shape (edges, size), or a ragged list of node numbers, counted from 0. Repeated
+            edges add their weights; a node repeated within an edge counts once; an edge of one node is a diagonal
+            entry.
+        weights: one for each edge; ones by default.
+        n: the number of nodes; by default the largest node number plus one. A node in no edge is a row of zeros.
+        labels: a name for each node, kept in the attribute `labels`.
+    """
+
+    weights: Float[Array, " edges"]
+    _groups: tuple[_Group, ...] = eqx.field(repr=False)
+    n: int = eqx.field(static=True)
+    order: int = eqx.field(static=True)
+    labels: tuple[Hashable, ...] | None = eqx.field(static=True, repr=False)
+    _long_rows: bool = eqx.field(static=True, repr=False)
+    _grid_like: bool = eqx.field(static=True, repr=False)
+
+    def __init__(
+        self, edges: Any, weights: Any = None, n: int | None = None, *, labels: Sequence[Hashable] | None = None
+    ) -> None:
+        nodes, sizes = _distinct_members(edges)
+        self.labels = None if labels is None else tuple(labels)
+        if n is None:
+            n = int(nodes.max()) + 1 if self.labels is None else len(self.labels)
+        self.n = n = dimension(n)
+        if nodes.min() < 0 or nodes.max() >= n:
+            outside = nodes.min() if nodes.min() < 0 else nodes.max()
+            raise ValueError(f"node {outside} is out of range; nodes count from 0 and must be below n = {n}")
+        if self.labels is not None and len(self.labels) != n:
+            raise ValueError(f"there are {len(self.labels)} labels for {n} nodes")
+        self.weights = jnp.ones(len(sizes), default_float()) if weights is None else float_array(weights, "weights")
+        if self.weights.shape != sizes.shape:
+            raise ValueError(f"weights has shape {self.weights.shape}, but there are {len(sizes)} edges")
+
+        starts = np.cumsum(sizes) - sizes
+        self.order = max(2, int(sizes.max()))
+        self._groups = _group_edges(nodes, starts, sizes, self.order)
+        self._long_rows = bool(np.bincount(nodes).max() > SHORT_ROW)
+        self._grid_like = is_grid_like(nodes, np.repeat(nodes[starts], sizes), n)
+
+    @classmethod
+    def from_labelled(
+        cls, edges: Iterable[Iterable[Hashable]], weights: Any = None, nodes: Iterable[Hashable] = ()
+    ) -> Self:
+        """From edges of any hashable labels. They are numbered as they appear, in `nodes` first and then in `edges`."""
+        numbers = {label: number for number, label in enumerate(dict.fromkeys(nodes))}
+        numbered = [[numbers.setdefault(label, len(numbers)) for label in edge] for edge in edges]
+        return cls(numbered, weights, labels=list(numbers))
+
+    @classmethod
+    def from_xgi(cls, hypergraph: Any, weight: str | None = None) -> Self:
+        """From an undirected `xgi.Hypergraph`, with the weights in the edge attribute `weight` if that is given."""
+        if hasattr(hypergraph.edges, "dimembers"):
+            raise TypeError("a directed hypergraph has no symmetric adjacency tensor; convert it with xgi.Hypergraph")
+        weights = None if weight is None else [hypergraph.edges[edge].get(weight, 1) for edge in hypergraph.edges]
+        return cls.from_labelled(hypergraph.edges.members(), weights, hypergraph.nodes)
+
+    @property
+    def edges(self) -> list[tuple[int, ...]]:
+        """The edges in the order given, each as its distinct nodes in ascending order."""
+        edges = {}
+        for group in self._groups:
+            rows = zip(group.positions.tolist(), np.asarray(group.nodes).T.tolist(), group.sizes.tolist(), strict=True)
+            edges.update({position: tuple(nodes[:size]) for position, nodes, size in rows})
+        return [edges[position] for position in range(len(edges))]
+
+    @property
+    def product_cost(self) -> int:
+        return sum(len(group.nodes) * group.nodes.size for group in self._groups)
+
+    @property
+    def log_terms(self) -> float:
+        return math.log2(SHORT_ROW) + 2 * self.order
+
+    @property
+    def grid_like(self) -> bool:
+        return self._grid_like
+
+    def stored(self) -> dict[str, Array]:
+        return {".weights": self.weights}
+
+    def _contributions(self, group: _Group, members: Members) -> Members:
+        gradients = edge_gradients(members, group.present, self.order, group.smallest)
+        return gradients * gather(self.weights, group.positions)[None, :]
+
+    def _node_sums(self, terms: list[Members]) -> Vector:
+        rows = jnp.concatenate([group.nodes.ravel() for group in self._groups])
+        return row_sums(jnp.concatenate([part.ravel() for part in terms]), rows, self.n, long=self._long_rows, ordered=False)
+
+    def contract(self, x: Vector) -> Vector:
+        return self._node_sums([self._contributions(group, group.members(x)) for group in self._groups])
+
+    def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
+        """Keep a small Jacobian for each edge, so that later products need not run the series again."""
+
+        def expand(group: _Group) -> tuple[Members, Float[Array, "width width edges"]]:
+            members = group.members(x)
+
+            def column(direction: Array) -> tuple[Members, Members]:
+                tangent = jnp.where(group.present, direction[:, None], 0)
+                return jax.jvp(lambda members: self._contributions(group, members), (members,), (tangent,))
+
+            values, columns = lax.map(column, jnp.eye(len(members), dtype=x.dtype))
+            return values[0], columns
+
+        values, blocks = zip(*map(expand, self._groups), strict=True)
+        return Linearisation(x, self._node_sums(list(values)), blocks, jnp.zeros((), x.dtype))
+
+    def jvp(self, at: Linearisation, v: Vector) -> Vector:
+        pairs = zip(self._groups, at.data, strict=True)
+        return self._node_sums([(block * gather(v, group.nodes)[:, None]).sum(axis=0) for group, block in pairs])
+
+    def jacobian_entries(self, at: Linearisation) -> Entries:
+        def entries(group: _Group, block: Array) -> Entries:
+            return Entries(*map(jnp.ravel, jnp.broadcast_arrays(group.nodes[None], group.nodes[:, None], block)))
+
+        return Entries.sum(*map(entries, self._groups, at.data))
+
+
+def _distinct_members(edges: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct nodes of all edges, one edge after the other, and how many each edge has."""
+    if isinstance(edges, np.ndarray | jax.Array) and edges.ndim == 2:
+        nodes, sizes = np.asarray(edges).ravel(), np.full(len(edges), edges.shape[1])
+    else:
+        try:
+            edges = [list(edge) for edge in edges]
+        except TypeError:
+            raise TypeError("edges must be a 2-D array or a list of lists of node numbers") from None
+        nodes, sizes = np.array(list(itertools.chain.from_iterable(edges))), np.array([len(edge) for edge in edges])
+    if len(sizes) == 0 or sizes.min() == 0:
+        raise ValueError(f"edge {np.argmin(sizes)} is empty" if len(sizes) else "the hypergraph has no edges")
+    if nodes.dtype.kind not in "iu" or nodes.ndim != 1:
+        raise TypeError("nodes must be integers; for other labels use HypergraphTensor.from_labelled")
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    nodes = nodes[np.lexsort((nodes, owners))].astype(np.int64)
+    first = np.append(True, (nodes[1:] != nodes[:-1]) | (owners[1:] != owners[:-1]))
+    return nodes[first], np.bincount(owners[first])
+
+
+def _group_edges(nodes: np.ndarray, starts: np.ndarray, sizes: np.ndarray, m: int) -> tuple[_Group, ...]:
+    """Group edges of up to 3, 9, 27, ... nodes. Edges of m nodes need no series, and stand apart if they are most."""
+    classes = np.searchsorted(3 ** np.arange(1, 20), sizes)
+    if np.mean(sizes == m) > 0.5:
+        classes[sizes == m] = -1
+    groups = []
+    for size_class in np.unique(classes):
+        (positions,) = np.nonzero(classes == size_class)
+        slots = np.arange(sizes[positions].max())[:, None]
+        padded = np.where(slots < sizes[positions], nodes.take(starts[positions] + slots, mode="clip"), 0)
+        arrays = (jnp.asarray(array, jnp.int32) for array in (padded, sizes[positions], positions))
+        groups.append(_Group(*arrays, smallest=int(sizes[positions].min())))  # type: ignore[call-arg, misc]
+    return tuple(groups)

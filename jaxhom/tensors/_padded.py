@@ -1,0 +1,94 @@
+"""Lower-order terms, as one tensor in n + 1 unknowns."""
+
+import math
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from .._arrays import Count, Flag, Vector
+from .._solution import Status, first_status
+from ._base import Entries, Linearisation, Tensor
+
+
+class Padded(Tensor):
+    """(x, z) -> (A x^p - sum_k z^(m-k) B_k x^(k-1), z^p). With 1 appended to b, z = 1 and x solves the user's system."""
+
+    A: Tensor
+    lower: tuple[Tensor, ...]
+
+    @property
+    def _parts(self) -> tuple[Tensor, ...]:
+        return (self.A, *self.lower)
+
+    @property
+    def n(self) -> int:
+        return self.A.n + 1
+
+    @property
+    def order(self) -> int:
+        return self.A.order
+
+    @property
+    def product_cost(self) -> int:
+        return sum(part.product_cost for part in self._parts)
+
+    @property
+    def log_terms(self) -> float:
+        return max(part.log_terms for part in self._parts) + math.log2(len(self._parts))
+
+    @property
+    def entries_known(self) -> bool:
+        return all(part.entries_known for part in self._parts)
+
+    @property
+    def dense_jacobian(self) -> bool:
+        return any(part.dense_jacobian for part in self._parts)
+
+    @property
+    def grid_like(self) -> bool:
+        return all(part.grid_like for part in self._parts)
+
+    def stored(self) -> dict[str, Array]:
+        return self.A.stored()
+
+    def astype(self, dtype: np.dtype) -> Self:
+        return type(self)(self.A.astype(dtype), tuple(B.astype(dtype) for B in self.lower))
+
+    def _assemble(self, z: Array, top: Vector, *lower: Vector) -> Vector:
+        for B, value in zip(self.lower, lower, strict=True):
+            top = top - z ** (self.order - B.order) * value
+        return jnp.append(top, z ** (self.order - 1))
+
+    def contract(self, x: Vector) -> Vector:
+        return self._assemble(x[-1], *(part.contract(x[:-1]) for part in self._parts))
+
+    def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
+        top = self.A.linearise(x[:-1], previous and previous.data[0], exact)
+        parts = [top, *(B.linearise(x[:-1]) for B in self.lower)]
+        return Linearisation(x, self._assemble(x[-1], *(part.value for part in parts)), parts, top.drift)
+
+    def _last_column(self, at: Linearisation) -> Vector:
+        z, values = at.x[-1], [part.value for part in at.data]
+        return jax.jacfwd(self._assemble)(z, *values)
+
+    def jvp(self, at: Linearisation, v: Vector) -> Vector:
+        products = [part.jvp(inner, v[:-1]) for part, inner in zip(self._parts, at.data, strict=True)]
+        return self._assemble(at.x[-1], *products).at[-1].set(0) + self._last_column(at) * v[-1]
+
+    def jacobian_entries(self, at: Linearisation) -> Entries:
+        top, *lower = (part.jacobian_entries(inner) for part, inner in zip(self._parts, at.data, strict=True))
+        lower = [part.times(-(at.x[-1] ** (self.order - B.order))) for B, part in zip(self.lower, lower, strict=True)]
+        rows = jnp.arange(self.n, dtype=jnp.int32)
+        return Entries.sum(top, *lower, Entries(rows, jnp.full_like(rows, self.n - 1), self._last_column(at)))
+
+    def diagonal(self) -> Vector:
+        return jnp.pad(self.A.diagonal(), (0, 1), constant_values=1)
+
+    def sign_status(self) -> Count:
+        return first_status(*((B.has_negative(), Status.NEGATIVE_ENTRY) for B in self.lower), otherwise=self.A.sign_status())
+
+    def is_finite(self, like: Vector) -> Flag:
+        return jnp.array([part.is_finite(like[:-1]) for part in self._parts]).all()

@@ -1,0 +1,107 @@
+"""A = sI - B, for any kind of nonnegative tensor B."""
+
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .._arrays import Count, Flag, Vector, float_array, own_dtype
+from .._solution import Status, first_status
+from ._base import Entries, Linearisation, Tensor, Test, find_in
+from ._dense import as_tensor
+
+
+def shifted(s: Any, B: Any) -> "Shifted":
+    """The tensor sI - B, where s is a number or a vector of length n, and B is a nonnegative tensor of any kind.
+
+    It is a nonsingular M-tensor if s exceeds the spectral radius of B, which `perron` computes.
+    """
+    B = as_tensor(B)
+    if isinstance(B, Shifted):
+        raise TypeError("B must be a nonnegative tensor, not itself the result of shifted()")
+    dtype = own_dtype(s) if np.ndim(s) else None  # a lone number follows B
+    s = float_array(s, "s", B.dtype)
+    if s.shape not in ((), (B.n,)):
+        raise ValueError(f"s must be a number or have shape ({B.n},), not {s.shape}")
+    return Shifted(s.astype(B.dtype) if dtype is None and B.dtype is not None else s, B)
+
+
+class Shifted(Tensor):
+    """What `shifted` returns."""
+
+    s: Float[Array, " *n"]
+    B: Tensor
+
+    @property
+    def n(self) -> int:
+        return self.B.n
+
+    @property
+    def order(self) -> int:
+        return self.B.order
+
+    @property
+    def dtype(self) -> np.dtype | None:
+        dtypes = [self.B.dtype, self.s.dtype if self.s.ndim else None]
+        return max(filter(lambda dtype: dtype is not None, dtypes), key=lambda dtype: dtype.itemsize, default=None)  # type: ignore[union-attr]
+
+    @property
+    def product_cost(self) -> int:
+        return self.B.product_cost
+
+    @property
+    def log_terms(self) -> float:
+        return self.B.log_terms
+
+    @property
+    def entries_known(self) -> bool:
+        return self.B.entries_known
+
+    @property
+    def dense_jacobian(self) -> bool:
+        return self.B.dense_jacobian
+
+    @property
+    def grid_like(self) -> bool:
+        return self.B.grid_like
+
+    def stored(self) -> dict[str, Array]:
+        return {".s": self.s, **{f".B{suffix}": array for suffix, array in self.B.stored().items()}}
+
+    def astype(self, dtype: np.dtype) -> Self:
+        return type(self)(self.s.astype(dtype), self.B.astype(dtype))
+
+    def contract(self, x: Vector) -> Vector:
+        return self.s * x ** (self.order - 1) - self.B.contract(x)
+
+    def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
+        inner = self.B.linearise(x, previous and previous.data, exact)
+        return Linearisation(x, self.s * x ** (self.order - 1) - inner.value, inner, inner.drift)
+
+    def _slope(self, x: Vector) -> Vector:
+        return (self.order - 1) * self.s * x ** (self.order - 2)
+
+    def jvp(self, at: Linearisation, v: Vector) -> Vector:
+        return self._slope(at.x) * v - self.B.jvp(at.data, v)
+
+    def jacobian_entries(self, at: Linearisation) -> Entries:
+        return Entries.sum(Entries.diagonal(self._slope(at.x)), self.B.jacobian_entries(at.data).times(-1))
+
+    def diagonal(self) -> Vector:
+        return jnp.broadcast_to(self.s, (self.n,))  # not s - B[i, ..., i], which may cancel
+
+    def has_negative(self) -> Flag:
+        raise TypeError("a nonnegative tensor is needed here: pass B, not shifted(s, B)")
+
+    def sign_status(self) -> Count:
+        return first_status((self.B.has_negative(), Status.NEGATIVE_ENTRY), otherwise=Status.SUCCESS)
+
+    def is_finite(self, like: Vector) -> Flag:
+        return jnp.isfinite(self.s).all() & self.B.is_finite(like)
+
+    def find(self, name: str, offends: Test, off_diagonal: bool = False) -> str | None:
+        return self.B.find("B", offends) or self.find_diagonal(name, offends)
+
+    def find_diagonal(self, name: str, offends: Test) -> str | None:
+        return find_in(self.s, "s", offends)

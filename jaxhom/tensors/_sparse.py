@@ -1,0 +1,141 @@
+"""A tensor stored as a list of its entries."""
+
+import functools
+import math
+import operator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from .._arrays import Count, Flag, Vector, float_array, is_traced
+from .._solution import Status, first_status
+from ._base import Entries, Linearisation, Tensor, Test, find_in
+from ._coordinates import SHORT_ROW, dimension, gather, is_grid_like, row_sums
+
+Indices = Int[Array, "nnz m"]
+Values = Float[Array, " nnz"]
+
+
+class SparseTensor(Tensor):
+    """A tensor with `values[k]` at `indices[k]` and zeros elsewhere.
+
+    Args:
+        indices: shape (nnz, m), counted from 0, in any order. Repeats add up.
+        values: shape (nnz,).
+        n: the dimension.
+
+    The attributes `indices` and `values` are sorted, with repeats added. Traced indices cannot be checked at once:
+    one out of range makes its value NaN, and so the solve ends with `Status.NON_FINITE`.
+    """
+
+    indices: Indices
+    values: Values
+    n: int = eqx.field(static=True)
+    _long_rows: bool = eqx.field(static=True, repr=False)
+    _grid_like: bool = eqx.field(static=True, repr=False)
+
+    def __init__(self, indices: Any, values: Any, n: int) -> None:
+        self.n = n = dimension(n)
+        values = float_array(values, "values")
+        indices = jnp.asarray(indices) if is_traced(indices) else np.asarray(indices)
+        if indices.ndim != 2 or indices.shape[1] < 2 or values.shape != indices.shape[:1]:
+            raise ValueError(
+                f"indices must have shape (nnz, m) with m ≥ 2, and values (nnz,), not {indices.shape}, {values.shape}"
+            )
+        if indices.size and not jnp.issubdtype(indices.dtype, jnp.integer):
+            raise TypeError(f"indices must be integers, not {indices.dtype}")
+
+        if isinstance(indices, np.ndarray):
+            if place := find_in(indices, "indices", lambda index: (index < 0) | (index >= n)):
+                raise ValueError(f"{place} is out of range; indices count from 0 and must be below n = {n}")
+            indices, self.values = _merge(indices.astype(np.int32), values, n)
+            rows, columns = np.repeat(indices[:, 0], indices.shape[1] - 1), indices[:, 1:].ravel()
+            self._long_rows = bool(np.any(indices[SHORT_ROW:, 0] == indices[:-SHORT_ROW, 0]))
+            self._grid_like = is_grid_like(rows, columns, n)
+        else:
+            indices, self.values = _merge_traced(indices, values, n)
+            self._long_rows, self._grid_like = len(values) > SHORT_ROW, False
+        self.indices = jnp.asarray(indices)
+
+    @property
+    def order(self) -> int:
+        return self.indices.shape[-1]
+
+    @property
+    def product_cost(self) -> int:
+        return self.indices.size
+
+    @property
+    def log_terms(self) -> float:
+        return math.log2(SHORT_ROW)
+
+    @property
+    def grid_like(self) -> bool:
+        return self._grid_like
+
+    def stored(self) -> dict[str, Array]:
+        return {"": self.values}
+
+    def _slots(self, x: Vector) -> list[Values]:
+        """What x puts into each slot of each entry."""
+        return [gather(x, self.indices[:, slot]) for slot in range(1, self.order)]
+
+    def _row_sums(self, terms: Values) -> Vector:
+        return row_sums(terms, self.indices[:, 0], self.n, long=self._long_rows, ordered=True)
+
+    def contract(self, x: Vector) -> Vector:
+        return self._row_sums(functools.reduce(operator.mul, self._slots(x), self.values))
+
+    def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
+        slots = self._slots(x)
+        partials = [functools.reduce(operator.mul, slots[:k] + slots[k + 1 :], self.values) for k in range(len(slots))]
+        return Linearisation(x, self._row_sums(partials[-1] * slots[-1]), partials, jnp.zeros((), x.dtype))
+
+    def jvp(self, at: Linearisation, v: Vector) -> Vector:
+        return self._row_sums(functools.reduce(operator.add, map(operator.mul, at.data, self._slots(v))))
+
+    def jacobian_entries(self, at: Linearisation) -> Entries:
+        rows = self.indices[:, 0]
+        return Entries.sum(*(Entries(rows, self.indices[:, k + 1], values) for k, values in enumerate(at.data)))
+
+    def _on_diagonal(self) -> Array:
+        return functools.reduce(operator.and_, [self.indices[:, k] == self.indices[:, 0] for k in range(1, self.order)])
+
+    def diagonal(self) -> Vector:
+        return row_sums(jnp.where(self._on_diagonal(), self.values, 0), self.indices[:, 0], self.n, long=False, ordered=True)
+
+    def sign_status(self) -> Count:
+        positive = jnp.any((self.values > 0) & ~self._on_diagonal())
+        return first_status((positive, Status.POSITIVE_OFF_DIAGONAL), otherwise=Status.SUCCESS)
+
+    def find(self, name: str, offends: Test, off_diagonal: bool = False) -> str | None:
+        among = ~np.asarray(self._on_diagonal()) if off_diagonal else True
+        return find_in(self.values, name, lambda values: offends(values) & among, np.asarray(self.indices).__getitem__)
+
+
+def _merge(indices: np.ndarray, values: Values, n: int) -> tuple[np.ndarray, Values]:
+    """Sort the entries and add up repeats."""
+    m = indices.shape[1]
+    fits_one_key = n**m < 2**63  # then sorting is several times faster
+    order = np.argsort(np.ravel_multi_index(tuple(indices.T), (n,) * m)) if fits_one_key else np.lexsort(indices.T[::-1])
+    indices = indices[order]
+    first = np.ones(len(indices), bool)
+    first[1:] = np.any(indices[1:] != indices[:-1], axis=1)
+    place = np.empty(len(indices), np.int32)
+    place[order] = np.cumsum(first) - 1
+    return indices[first], jax.ops.segment_sum(values, place, int(first.sum()))
+
+
+def _merge_traced(indices: Indices, values: Values, n: int) -> tuple[Indices, Values]:
+    """`_merge` with fixed shapes: the first of several repeats gets their sum, and the others get 0."""
+    values = jnp.where(((indices >= 0) & (indices < n)).all(axis=1), values, jnp.nan)
+    indices = jnp.clip(indices.astype(jnp.int32), 0, n - 1)
+    order = jnp.lexsort(indices.T[::-1])
+    indices = indices[order]
+    first = (indices != jnp.roll(indices, 1, axis=0)).any(axis=1)
+    place = jax.lax.cummax(jnp.where(first, jnp.arange(len(values)), 0))
+    return indices, jax.ops.segment_sum(values[order], place, len(values), indices_are_sorted=True)
