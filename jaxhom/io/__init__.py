@@ -1,0 +1,73 @@
+"""Tensors, vectors and hypergraphs in files. See docs/files.md for the formats."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from . import _formats
+from ._source import Kind, MatrixOrder, Options, Source
+from ._target import Target
+
+__all__ = ["load", "save"]
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    kind: Kind | None = None,
+    index_base: int | None = None,
+    matrix_order: MatrixOrder | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    skip_rows: int | None = None,
+    encoding: str | None = None,
+    max_bytes: int | None = None,
+) -> Any:
+    """Read a tensor, a vector or a hypergraph. The content decides the format, and options settle what it leaves open.
+
+    Args:
+        path: the file, which may be gzipped.
+        variable: which variable of a `.mat` or `.npz` file; by default A, or else the only tensor.
+        kind: what a table or a 2-D array holds: "vector", "matrix", "coordinates" or "hypergraph".
+        index_base: 0 or 1; by default 1, unless some index is 0.
+        matrix_order: whether a Tensor Toolbox `matrix` is listed by "rows" (pyttb) or "columns" (MATLAB).
+        delimiter: the mark between cells: a comma, semicolon, tab, space or bar.
+        decimal: the decimal mark, "." or ",".
+        skip_rows: how many lines to skip at the top.
+        encoding: that of a text file without a byte-order mark; by default UTF-8, or else Windows-1252.
+        max_bytes: the most that the file may unpack to or declare, in place of the default limits.
+
+    Returns:
+        A NumPy array for dense data, 1-D for a row or a column; or a `SparseTensor`, `CPTensor` or `HypergraphTensor`.
+        Where the axes differ in length, sparse data gives a `scipy.sparse.coo_array` and factors give a dense array.
+
+    Raises:
+        ValueError: the file is damaged, ambiguous or too large. The message has its name, the line and the cause.
+
+    What was skipped, merged or assumed is reported to the logger "jaxhom".
+    """
+    options = Options(variable, kind, index_base, matrix_order, delimiter, decimal, skip_rows, encoding, max_bytes)
+    source = Source(path, options)
+    record = _formats.read(source)
+    if isinstance(record, np.ndarray):
+        return np.require(record, requirements="W")
+    from ._tensors import from_record
+
+    return from_record(record, source)
+
+
+def save(path: str | os.PathLike[str], tensor: Any, *, frostt: bool = False) -> None:
+    """Write a tensor, or a dense or SciPy sparse array, by its extension. The file appears whole or not at all.
+
+    Args:
+        path: a name in `.npy`, `.npz`, `.mat`, `.tns`, `.csv`, `.tsv` or `.txt`, or for a hypergraph also `.json` or
+            `.edges`. A further `.gz` compresses it.
+        tensor: what to write.
+        frostt: write `.tns` in FROSTT's format instead of Tensor Toolbox's.
+    """
+    from ._tensors import to_record
+
+    target = Target(path)
+    _formats.write(target, to_record(tensor, Source(path, Options())), frostt=frostt)
