@@ -1,6 +1,7 @@
 """Array types, the conversion of input, and the few array operations that every layer needs."""
 
 import functools
+import operator
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -92,6 +93,17 @@ def common_dtype(*dtypes: np.dtype | None) -> np.dtype:
     return np.dtype(np.float32) if sizes and max(sizes) <= 4 else default_float()
 
 
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """An integer from `least` up to what 32-bit indices can reach."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if not least <= number < 2**31 - 1:
+        raise ValueError(f"{name} must be at least {least} and below 2^31 - 1, not {number}")
+    return number
+
+
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is being traced, so that its value cannot be looked at."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
@@ -114,3 +126,14 @@ def when(condition: Flag, update: Callable[[State], State], state: State) -> Sta
     most one turn does neither.
     """
     return lax.while_loop(lambda turn: turn[0], lambda turn: (jnp.bool(False), update(turn[1])), (condition, state))[1]
+
+
+def fixed_point(update: Callable[[Mask], Mask], start: Mask, limit: int | None = None) -> tuple[Mask, Flag]:
+    """Apply an update that only grows, or only shrinks, a set. Returns the set, and whether it settled in time."""
+    rounds = len(start) + 1 if limit is None else limit
+
+    def turn(state: tuple[Mask, Flag, Count]) -> tuple[Mask, Flag, Count]:
+        members = update(state[0])
+        return members, (members == state[0]).all(), state[2] + 1
+
+    return lax.while_loop(lambda state: ~state[1] & (state[2] < rounds), turn, (start, jnp.bool(False), 0))[:2]

@@ -1,6 +1,6 @@
 """Every kind of tensor, behind the one interface of `Tensor`."""
 
-from ._base import Entries, Linearisation, Tensor
+from ._base import Entries, Linearisation, Tensor, find_in
 from ._cp import CPTensor
 from ._dense import DenseTensor, as_tensor
 from ._function import FunctionTensor
@@ -9,4 +9,4 @@ from ._padded import Padded
 from ._shifted import Shifted, shifted
 from ._sparse import SparseTensor
 
-__all__ = ["CPTensor", "DenseTensor", "FunctionTensor", "HypergraphTensor", "SparseTensor", "Tensor", "shifted"]
+__all__ = ["CPTensor", "DenseTensor", "Entries", "FunctionTensor", "HypergraphTensor", "Linearisation", "Padded", "Shifted", "SparseTensor", "Tensor", "as_tensor", "find_in", "shifted",]

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._arrays import Count, Flag, Scalar, Vector, common_dtype, own_dtype, real_array
+from .._scaling import is_subnormal
 
 Test = Callable[[np.ndarray], np.ndarray]
 
@@ -40,6 +41,9 @@ class Entries(NamedTuple):
     @classmethod
     def sum(cls, *parts: "Entries") -> "Entries":
         return cls(*map(jnp.concatenate, zip(*parts, strict=True)))
+
+    def transposed(self) -> "Entries":
+        return Entries(self.columns, self.rows, self.values)
 
     def times(self, factor: Array | float) -> "Entries":
         return self._replace(values=self.values * factor)
@@ -120,6 +124,14 @@ class Tensor(eqx.Module):
     def diagonal(self) -> Vector:
         """The d of a split A = diag(d) - B with B ≥ 0."""
         raise self._needs_shift()
+
+    def largest_entry(self) -> Scalar:
+        """max |A| for a Z-tensor, or the largest diagonal entry where the others are not stored."""
+        return self.diagonal().max()
+
+    def has_subnormal(self) -> Flag:
+        """Whether a stored number is so small that the processor may take it for zero."""
+        return jnp.array([is_subnormal(array).any() for array in self.stored().values()], bool).any()
 
     def has_negative(self) -> Flag:
         """Whether the tensor fails to be nonnegative."""

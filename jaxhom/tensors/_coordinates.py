@@ -1,29 +1,16 @@
 """What the tensors that are stored by coordinates have in common."""
 
-import operator
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from .._arrays import Vector
 
 SHORT_ROW = 32  # this many terms can be added one after the other within the rounding allowance
-
-
-def dimension(n: Any, least: int = 1, name: str = "n") -> int:
-    """A whole number that 32-bit indices can reach."""
-    try:
-        n = operator.index(n)
-    except TypeError:
-        raise TypeError(f"{name} must be an integer, not {n!r}") from None
-    if not least <= n < 2**31 - 1:
-        raise ValueError(f"{name} must be at least {least} and below 2^31 - 1, not {n}")
-    return n
 
 
 def gather(x: Vector, index: Int[Array, "..."]) -> Float[Array, "..."]:
@@ -64,5 +51,5 @@ def is_grid_like(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
         if reached.sum() > (2 * steps + 1) * widest:
             return False
     pattern = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(n, n))
-    place = np.argsort(sparse.csgraph.reverse_cuthill_mckee(pattern))
+    place = np.argsort(csgraph.reverse_cuthill_mckee(pattern))
     return bool(np.abs(place[rows] - place[columns]).max() <= widest)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._arrays import Count, Flag, Vector, float_array
+from .._arrays import Count, Flag, Scalar, Vector, float_array
 from .._solution import Status, first_status
 from ._alternate import both_halves, next_half
 from ._base import Linearisation, Tensor, Test, find_in
@@ -74,6 +74,9 @@ class DenseTensor(Tensor):
     def diagonal(self) -> Vector:
         index = self._diagonal_index(self.order - 1)
         return jnp.take_along_axis(self._unfolded, index[:, None], axis=1, mode="promise_in_bounds")[:, 0]
+
+    def largest_entry(self) -> Scalar:
+        return jnp.maximum(self.diagonal().max(), -self.array.min())
 
     def sign_status(self) -> Count:
         p = self.order - 1

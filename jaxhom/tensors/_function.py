@@ -9,10 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._arrays import Flag, Vector, default_float
+from .._arrays import Flag, Vector, default_float, whole_number
 from .._closure import Closure
 from ._base import Tensor
-from ._coordinates import dimension
 
 
 class FunctionTensor(Tensor):
@@ -30,7 +29,7 @@ class FunctionTensor(Tensor):
     order: int = eqx.field(static=True)
 
     def __init__(self, fn: Callable[[Vector], Vector], n: int, order: int) -> None:
-        self.n, self.order = dimension(n), dimension(order, least=2, name="order")
+        self.n, self.order = whole_number(n, "n"), whole_number(order, "order", least=2)
         self.fn = Closure(fn, "fn", jax.ShapeDtypeStruct((self.n,), default_float()))
 
     @property

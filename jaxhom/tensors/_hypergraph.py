@@ -12,9 +12,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from .._arrays import Flag, Vector, default_float, float_array
+from .._arrays import Flag, Vector, default_float, float_array, whole_number
 from ._base import Entries, Linearisation, Tensor
-from ._coordinates import SHORT_ROW, dimension, gather, is_grid_like, row_sums
+from ._coordinates import SHORT_ROW, gather, is_grid_like, row_sums
 from ._edge_series import Members, edge_gradients
 
 
@@ -64,7 +64,7 @@ class HypergraphTensor(Tensor):
         self.labels = None if labels is None else tuple(labels)
         if n is None:
             n = int(nodes.max()) + 1 if self.labels is None else len(self.labels)
-        self.n = n = dimension(n)
+        self.n = n = whole_number(n, "n")
         if nodes.min() < 0 or nodes.max() >= n:
             outside = nodes.min() if nodes.min() < 0 else nodes.max()
             raise ValueError(f"node {outside} is out of range; nodes count from 0 and must be below n = {n}")

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._arrays import Count, Flag, Vector, float_array, is_traced
+from .._arrays import Count, Flag, Scalar, Vector, float_array, is_traced, whole_number
 from .._solution import Status, first_status
 from ._base import Entries, Linearisation, Tensor, Test, find_in
-from ._coordinates import SHORT_ROW, dimension, gather, is_grid_like, row_sums
+from ._coordinates import SHORT_ROW, gather, is_grid_like, row_sums
 
 Indices = Int[Array, "nnz m"]
 Values = Float[Array, " nnz"]
@@ -39,7 +39,7 @@ class SparseTensor(Tensor):
     _grid_like: bool = eqx.field(static=True, repr=False)
 
     def __init__(self, indices: Any, values: Any, n: int) -> None:
-        self.n = n = dimension(n)
+        self.n = n = whole_number(n, "n")
         values = float_array(values, "values")
         indices = jnp.asarray(indices) if is_traced(indices) else np.asarray(indices)
         if indices.ndim != 2 or indices.shape[1] < 2 or values.shape != indices.shape[:1]:
@@ -107,6 +107,9 @@ class SparseTensor(Tensor):
 
     def diagonal(self) -> Vector:
         return row_sums(jnp.where(self._on_diagonal(), self.values, 0), self.indices[:, 0], self.n, long=False, ordered=True)
+
+    def largest_entry(self) -> Scalar:
+        return jnp.abs(self.values).max(initial=0)
 
     def sign_status(self) -> Count:
         positive = jnp.any((self.values > 0) & ~self._on_diagonal())

@@ -1,0 +1,83 @@
+"""Derivatives by the implicit function theorem: D_xF dx = -dF for the solution x of F(x) = 0."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from ._arrays import Flag, Mask, Vector
+from ._homotopy import jacobian, row_scales
+from ._scaling import centre, headroom, times_power_of_two
+from .linear import LinearSolver
+from .tensors import Tensor
+
+# From the inputs, the root and the inputs' tangents (None where they are zero) to the root's tangent.
+Rule = Callable[[Any, Vector, Any], Vector]
+
+
+@eqx.filter_custom_jvp
+def attach(inputs: Any, x: Vector, *, rule: Rule) -> Vector:
+    """The root x, which was found without derivatives, as a differentiable function of `inputs`."""
+    return x
+
+
+@attach.def_jvp
+def _attach_jvp(primals: tuple[Any, Vector], tangents: tuple[Any, Any], *, rule: Rule) -> tuple[Vector, Vector]:
+    inputs, x = primals
+    x = attach(inputs, x, rule=rule)  # so that the rule can itself be differentiated, to any order
+    return x, rule(inputs, x, tangents[0])
+
+
+def push_forward(F: Callable[[Any], Vector], inputs: Any, tangents: Any) -> Vector:
+    """dF. Numbers that are not finite count as 0, so that a failed system cannot spoil what it shares with others."""
+
+    def finite(leaf: Any) -> Any:
+        return jnp.where(jnp.isfinite(leaf), leaf, 0) if eqx.is_inexact_array(leaf) else leaf
+
+    return eqx.filter_jvp(F, (jax.tree.map(finite, inputs),), (tangents,))[1]
+
+
+def differentiable(A: Tensor, b: Vector, x: Vector, solver: LinearSolver) -> Vector:
+    """The solution x of A x^p = b, with its derivatives. Entries that are 0 or NaN have derivative 0."""
+    return attach((A, b), x, rule=lambda inputs, x, tangents: _tangent(inputs, x, tangents, solver))
+
+
+def _tangent(inputs: tuple[Tensor, Vector], x: Vector, tangents: Any, solver: LinearSolver) -> Vector:
+    """Solve J dx = db - dA x^p, in the relative coordinates and the units of the solve itself."""
+    A, p = inputs[0], inputs[0].order - 1
+    inside = x > 0
+    d = jnp.where(inside, lax.stop_gradient(A.diagonal()), 1)
+    z, exponent = centre(jnp.where(inside, x, 0), inside, headroom(d, inside, p))
+    exponent = jnp.where(inside.any(), exponent, 0)
+    fixed = lax.stop_gradient(z)
+    scales = row_scales(fixed, d, p)
+
+    def F(inputs: tuple[Tensor, Vector]) -> Vector:
+        return inputs[0].contract(z) - times_power_of_two(inputs[1], -p * exponent)
+
+    def relative(change: Vector) -> Vector:
+        return jnp.where(inside, scales * change, 0)
+
+    def apply(v: Vector) -> Vector:
+        moved = jax.jvp(A.contract, (z,), (jnp.where(inside, fixed * v, 0),))[1]
+        return jnp.where(inside, relative(moved), v)
+
+    u = lax.custom_linear_solve(
+        apply,
+        -relative(push_forward(F, inputs, tangents)),
+        solve=lambda _, rhs: _solve(A, fixed, d, inside, rhs, solver, transpose=False),
+        transpose_solve=lambda _, rhs: _solve(A, fixed, d, inside, rhs, solver, transpose=True),
+    )
+    return jnp.where(inside, u * lax.stop_gradient(jnp.where(inside, x, 0)), 0)
+
+
+def _solve(A: Tensor, x: Vector, d: Vector, inside: Mask, rhs: Vector, solver: LinearSolver, transpose: bool) -> Vector:
+    """M⁻¹ rhs, or NaN if the solver fails. M is made here, so that the backward pass need not store it."""
+    M = jacobian(A, A.linearise(x), d)
+    tolerance = jnp.full_like(rhs, 16 * jnp.finfo(rhs.dtype).eps * jnp.abs(rhs).max())
+    converged: Flag
+    u, converged = solver.solve(M.T if transpose else M, rhs, tolerance)
+    return jnp.where(inside, jnp.where(converged, u, jnp.nan), rhs)

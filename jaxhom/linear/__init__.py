@@ -1,0 +1,9 @@
+"""Solvers for the linear systems of Newton's method, whose matrices are M-matrices with a diagonal near 1."""
+
+from ._automatic import choose_solver
+from ._base import LinearSolver, Operator
+from ._dense import DenseDirect
+from ._krylov import Krylov
+from ._sparse import SparseDirect
+
+__all__ = ["DenseDirect", "Krylov", "LinearSolver", "Operator", "SparseDirect", "choose_solver"]

@@ -1,0 +1,37 @@
+"""Which linear solver suits which tensor."""
+
+import jax.numpy as jnp
+
+from .._arrays import Flag, Vector, when
+from ..tensors import Tensor
+from ._base import LinearSolver, Operator
+from ._dense import DenseDirect, eliminate
+from ._krylov import Krylov, bicgstab, is_met
+from ._sparse import SparseDirect
+
+_SMALL = 64  # unknowns, up to which elimination is fastest
+_MODERATE = 512  # unknowns, up to which a dense Jacobian is harmless
+_AFFORDABLE = 2**25  # numbers that `jax.jacfwd` may hold at once
+
+
+class KrylovThenDense(LinearSolver):
+    """A few Krylov steps solve an easy system faster than elimination, which stands by for the hard ones."""
+
+    def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
+        u, residual = bicgstab(M.apply, rhs, tolerance, limit=max(20, len(rhs) // 16))
+        return when(~is_met(residual, tolerance, jnp.abs(u)), lambda _: eliminate(M.matrix(), rhs), u), jnp.bool(True)
+
+    def workspace(self, n: int) -> int:
+        return DenseDirect().workspace(n)
+
+
+def choose_solver(A: Tensor, wanted: LinearSolver | None = None) -> LinearSolver:
+    """`wanted`, or else the solver that suits A."""
+    if wanted is not None:
+        if not isinstance(wanted, LinearSolver):
+            raise TypeError(f"linear_solver must be DenseDirect(), Krylov(), SparseDirect() or None, not {wanted!r}")
+        return wanted
+    may_be_dense = A.dense_jacobian or (A.n <= _MODERATE and A.n * A.product_cost <= _AFFORDABLE)
+    if may_be_dense:
+        return DenseDirect() if A.n <= _SMALL else KrylovThenDense()
+    return SparseDirect() if A.grid_like else Krylov()

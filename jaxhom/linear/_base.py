@@ -1,0 +1,50 @@
+"""The interface of the linear solvers."""
+
+import abc
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+
+from .._arrays import Flag, Mask, Matrix, Vector, fixed_point
+from ..tensors import Entries
+
+
+class Operator(NamedTuple):
+    """A square matrix in three forms. Each solver calls the one that it needs, and the others cost nothing."""
+
+    apply: Callable[[Vector], Vector]
+    matrix: Callable[[], Matrix]
+    entries: Callable[[], Entries]
+
+    @property
+    def T(self) -> "Operator":
+        return Operator(
+            apply=lambda v: jax.vjp(self.apply, v)[1](v)[0],
+            matrix=lambda: self.matrix().T,
+            entries=lambda: self.entries().transposed(),
+        )
+
+
+class LinearSolver(eqx.Module):
+    """A way to solve M u = rhs."""
+
+    inexact: ClassVar[bool] = False  # whether each further digit costs more products with the tensor
+
+    @abc.abstractmethod
+    def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
+        """u, and whether the solver converged. `tolerance` is the residual that may be left in each row."""
+
+    def reach(self, M: Operator, seeds: Vector) -> Mask:
+        """The rows from which off-diagonal entries lead to a nonzero seed: where M⁻¹ seeds is not zero."""
+        return fixed_point(lambda found: found | (M.apply(found.astype(seeds.dtype)) < 0), seeds != 0)[0]
+
+    def workspace(self, n: int) -> int:
+        """About how many numbers a solve holds at once."""
+        return 10 * n
+
+
+def largest(v: Vector) -> jax.Array:
+    return jnp.abs(v).max()

@@ -1,0 +1,79 @@
+"""Gauss-Jordan elimination without pivoting.
+
+An M-matrix needs no pivoting, and without it every update off the diagonal adds numbers of one sign, so that tiny
+components of u keep their digits. LAPACK would pivot; its batched calls can also hang jaxlib 0.10 on the CPU, and its
+worker threads keep spinning while the tensor is read.
+"""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from .._arrays import Count, Flag, Matrix, Vector, matmul
+from ._base import LinearSolver, Operator
+
+Columns = Float[Array, "n columns"]
+
+_UNROLLED = 5
+_UNBLOCKED = 64
+_BLOCK = 32
+
+
+class DenseDirect(LinearSolver):
+    """Form the n × n Jacobian with `jax.jacfwd`, and eliminate. For up to a few thousand unknowns."""
+
+    def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
+        return eliminate(M.matrix(), rhs), jnp.bool(True)
+
+    def workspace(self, n: int) -> int:
+        return 4 * n * n
+
+
+def eliminate(matrix: Matrix, rhs: Vector) -> Vector:
+    """The solution of matrix · u = rhs."""
+    if len(rhs) <= _UNROLLED:
+        return _by_entries(matrix, rhs)
+    return (_by_rows if len(rhs) <= _UNBLOCKED else _by_blocks)(matrix, rhs[:, None])[:, 0]
+
+
+def _by_entries(matrix: Matrix, rhs: Vector) -> Vector:
+    """Written out entry by entry, the matrices of a batch stay in registers."""
+    n = len(rhs)
+    rows = [[*(matrix[i, j] for j in range(n)), rhs[i]] for i in range(n)]
+    for k in range(n):
+        inverse = 1 / rows[k][0]
+        pivot = [entry * inverse for entry in rows[k][1:]]
+        rows = [[entry - first * above for entry, above in zip(rest, pivot, strict=True)] for first, *rest in rows]
+        rows[k] = pivot
+    return jnp.stack([row[0] for row in rows])
+
+
+def _by_rows(matrix: Matrix, rhs: Columns) -> Columns:
+    index = jnp.arange(len(matrix))[:, None]
+
+    def clear_column(k: Count, both: tuple[Matrix, Columns]) -> tuple[Matrix, Columns]:
+        column = lax.dynamic_slice_in_dim(both[0], k, 1, axis=1, allow_negative_indices=False)
+        inverse = 1 / lax.dynamic_slice_in_dim(column, k, 1, allow_negative_indices=False)
+
+        def update(part: Columns) -> Columns:
+            pivot = lax.dynamic_slice_in_dim(part, k, 1, allow_negative_indices=False) * inverse
+            return jnp.where(index == k, pivot, part - column * pivot)
+
+        return update(both[0]), update(both[1])
+
+    return lax.fori_loop(0, len(matrix), clear_column, (matrix, rhs))[1]
+
+
+def _by_blocks(matrix: Matrix, rhs: Columns) -> Columns:
+    """The same elimination with blocks for entries, which turns nearly all the work into matrix products."""
+    n, padding = len(matrix), -len(matrix) % _BLOCK
+    matrix = jnp.pad(matrix, (0, padding)) + jnp.diag((jnp.arange(n + padding) >= n).astype(matrix.dtype))
+
+    def clear_columns(k: Count, table: Columns) -> Columns:
+        columns = lax.dynamic_slice_in_dim(table, k * _BLOCK, _BLOCK, axis=1)
+        inverse = _by_rows(lax.dynamic_slice_in_dim(columns, k * _BLOCK, _BLOCK), jnp.eye(_BLOCK, dtype=table.dtype))
+        pivot = matmul(inverse, lax.dynamic_slice_in_dim(table, k * _BLOCK, _BLOCK))
+        return lax.dynamic_update_slice_in_dim(table - matmul(columns, pivot), pivot, k * _BLOCK, axis=0)
+
+    table = jnp.hstack([matrix, jnp.pad(rhs, ((0, padding), (0, 0)))])
+    return lax.fori_loop(0, len(matrix) // _BLOCK, clear_columns, table)[:n, len(matrix) :]

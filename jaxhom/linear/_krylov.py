@@ -1,0 +1,95 @@
+"""BiCGSTAB (van der Vorst, 1992), which needs only products with the matrix.
+
+The versions in JAX and Lineax stop on a norm of the residual, and do not recover from a breakdown. The error bound
+needs a tolerance for each row, checked on the true residual.
+"""
+
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import lax
+
+from .._arrays import Count, Flag, Scalar, Vector, matmul, whole_number
+from ._base import LinearSolver, Operator, largest
+
+_RESTARTS = 8
+
+
+class Krylov(LinearSolver):
+    """BiCGSTAB, with Newton steps only as exact as they need to be. It never forms a matrix.
+
+    Args:
+        max_steps: the limit for one linear solve. A step takes two products with the Jacobian.
+    """
+
+    max_steps: int = eqx.field(static=True)
+    inexact: ClassVar[bool] = True
+
+    def __init__(self, max_steps: int = 2000) -> None:
+        self.max_steps = whole_number(max_steps, "max_steps")
+
+    def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
+        u, residual = bicgstab(M.apply, rhs, tolerance, self.max_steps)
+        return u, is_met(residual, tolerance, largest(u))
+
+
+def is_met(residual: Vector, tolerance: Vector, magnitude: Vector | Scalar) -> Flag:
+    """Whether the residual is within the tolerance, or as small as rounding lets it be in a u of this magnitude."""
+    return (jnp.abs(residual) <= tolerance + 16 * jnp.finfo(residual.dtype).eps * magnitude).all()
+
+
+class _Run(NamedTuple):
+    u: Vector
+    residual: Vector
+    direction: Vector
+    rho: Scalar
+    steps: Count
+
+
+def bicgstab(apply: Callable[[Vector], Vector], rhs: Vector, tolerance: Vector, limit: int) -> tuple[Vector, Vector]:
+    """u and its true residual. A breakdown, or a recurrence that has drifted from the truth, leads to a restart."""
+    info = jnp.finfo(rhs.dtype)
+    scale = jnp.maximum(largest(rhs), info.tiny)  # so that inner products stay in range
+    rhs, tolerance = rhs / scale, tolerance / scale
+    shadow = _scattered(rhs)
+
+    def unfinished(run: _Run) -> Flag:
+        rounding = info.eps * largest(run.u)
+        met = (jnp.abs(run.residual) <= tolerance + rounding / 16).all()
+        return ~met & (run.steps < limit) & (jnp.abs(run.rho) > 0) & (largest(run.residual) < 1 / info.eps)
+
+    def step(run: _Run) -> _Run:
+        image = apply(run.direction)
+        alpha = _ratio(run.rho, matmul(shadow, image))
+        halfway = run.residual - alpha * image
+        second = apply(halfway)
+        omega = _ratio(matmul(second, halfway), matmul(second, second))
+        residual = halfway - omega * second
+        rho = jnp.where((alpha == 0) | (omega == 0), 0, matmul(shadow, residual))
+        direction = residual + _ratio(rho * alpha, run.rho * omega) * (run.direction - omega * image)
+        return _Run(run.u + alpha * run.direction + omega * halfway, residual, direction, rho, run.steps + 1)
+
+    def needs_restart(state: tuple[Vector, Vector, Count, Count]) -> Flag:
+        u, residual, steps, restarts = state
+        hopeful = (steps < limit) & (restarts < _RESTARTS) & (largest(residual) < 1 / info.eps)
+        return hopeful & ~is_met(residual, tolerance, largest(u))
+
+    def restart(state: tuple[Vector, Vector, Count, Count]) -> tuple[Vector, Vector, Count, Count]:
+        u, residual, steps, restarts = state
+        run = lax.while_loop(unfinished, step, _Run(u, residual, residual, matmul(shadow, residual), steps))
+        return run.u, rhs - apply(run.u), run.steps, restarts + 1
+
+    u, residual, _, _ = lax.while_loop(needs_restart, restart, (jnp.zeros_like(rhs), rhs, jnp.array(0), jnp.array(0)))
+    return u * scale, residual * scale
+
+
+def _ratio(numerator: Scalar, denominator: Scalar) -> Scalar:
+    return jnp.where(denominator == 0, 0, numerator / denominator)
+
+
+def _scattered(like: Vector) -> Vector:
+    """Irregular numbers in [0, 1]. The usual shadow vector, rhs itself, breaks down at once on a cycle."""
+    index = jnp.arange(1, len(like) + 1, dtype=jnp.uint32) * jnp.uint32(2654435761)
+    return ((index ^ (index >> 15)) * jnp.uint32(2246822519)).astype(like.dtype) / 2.0**32

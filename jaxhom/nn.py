@@ -1,0 +1,64 @@
+"""Layers for Equinox models."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from ._arrays import Vector, whole_number
+from ._certify import rounding_allowance
+from ._solve import solve
+from .tensors import CPTensor, DenseTensor, Tensor, shifted
+
+__all__ = ["MTensorLayer"]
+
+
+def _positive(parameter: Array) -> Array:
+    """Like softplus, but it falls off as 1/|parameter| and so never rounds to 0."""
+    larger = (jnp.abs(parameter) + jnp.hypot(parameter, 2)) / 2
+    return jnp.where(parameter >= 0, larger, 1 / larger)
+
+
+class MTensorLayer(eqx.Module):
+    """b > 0 ↦ the positive x with A x^(order-1) = b, for a learned A that is a nonsingular M-tensor at any parameters.
+
+    The parameters give B ≥ 0, v > 0 and g > 0. Then A = diag(d) - B with d = (B v^p + g) / v^p, so that A v^p = g.
+    The layer takes one b; use `jax.vmap` for a batch. It never raises: a b that it cannot solve for gives NaN.
+
+    Args:
+        n: the size of b and x.
+        order: m ≥ 2.
+        rank: if given, B is a `CPTensor` of this rank, with order · n · rank parameters instead of n^order.
+        key: a JAX random key for the initial parameters.
+    """
+
+    coupling: Float[Array, "..."]  # of B: its entries, or its factors
+    scale: Vector  # of v
+    margin: Vector  # of g
+    n: int = eqx.field(static=True)
+    order: int = eqx.field(static=True)
+    rank: int | None = eqx.field(static=True)
+
+    def __init__(self, n: int, order: int, *, rank: int | None = None, key: PRNGKeyArray) -> None:
+        self.n, self.order = whole_number(n, "n"), whole_number(order, "order", least=2)
+        self.rank = None if rank is None else whole_number(rank, "rank")
+        shape = (self.n,) * self.order if self.rank is None else (self.order, self.n, self.rank)
+        self.coupling = jax.random.normal(key, shape)
+        self.scale, self.margin = jnp.zeros(self.n), jnp.zeros(self.n)
+
+    def tensor(self) -> Tensor:
+        """The current A."""
+        p, coupling, v = self.order - 1, _positive(self.coupling), _positive(self.scale)
+        B: Tensor
+        if self.rank is None:  # each row sums to about 1
+            B = DenseTensor(coupling / float(self.n) ** p)
+        else:
+            B = CPTensor([coupling[0] / self.rank, *(coupling[1:] / self.n)])
+        pull = B(v)
+        # The floor on g keeps the condition number, and with it the error bound, within what a solve accepts.
+        g = _positive(self.margin) + rounding_allowance(B, v.dtype) ** 0.5 * pull
+        return shifted((pull + g) / v**p, B)
+
+    def __call__(self, b: Vector, *, key: PRNGKeyArray | None = None) -> Vector:
+        """x. `key` is ignored; `eqx.nn.Sequential` passes one."""
+        return solve(self.tensor(), b, throw=False).x
