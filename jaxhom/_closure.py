@@ -36,8 +36,11 @@ class Closure(eqx.Module):
         self.parameters, rest = eqx.partition(fn, eqx.is_array)
         leaves, structure = jax.tree.flatten(rest)
         with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):
-            trace = jax.make_jaxpr(_apply, static_argnums=0, return_shape=True)
-            traced, result = trace((tuple(leaves), structure), self.parameters, *arguments)
+            if jax.tree.leaves(self.parameters):
+                trace = jax.make_jaxpr(_apply, static_argnums=0, return_shape=True)
+                traced, result = trace((tuple(leaves), structure), self.parameters, *arguments)
+            else:  # as a static argument, a plain function would be kept alive with all that it closes over
+                traced, result = jax.make_jaxpr(fn, return_shape=True)(*arguments)
         if getattr(result, "shape", None) != arguments[0].shape:
             raise ValueError(f"{name} must return one array of shape {arguments[0].shape}, not {result}")
         if not jnp.issubdtype(result.dtype, jnp.floating) or result.dtype.itemsize < arguments[0].dtype.itemsize:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 
-from ._arrays import Scalar, Vector
+from ._arrays import Mask, Scalar, Vector
 from .linear import Operator
 from .tensors import Entries, Linearisation, Tensor
 
@@ -25,21 +25,21 @@ def row_scales(x: Vector, d: Vector, p: int) -> Vector:
     return jnp.where(x > 0, 1 / (p * d * x**p), 0)
 
 
-def jacobian(A: Tensor, at: Linearisation, d: Vector, t: Scalar | float = 1.0) -> Operator:
+def jacobian(A: Tensor, at: Linearisation, d: Vector, t: Scalar | float = 1.0, among: Mask | None = None) -> Operator:
     """M = diag(1 / (p d x^p)) · D_xH · diag(x): the Jacobian in relative coordinates, which have no units.
 
-    Unknowns that are zero are left out: there M is the identity.
+    Unknowns that are zero, or not `among` those chosen, are held fixed: there M is the identity.
     """
     x, p = at.x, A.order - 1
-    inside, scales, zero = x > 0, row_scales(x, d, p), jnp.zeros_like(x)
+    inside, scales, zero = x > 0 if among is None else among, row_scales(x, d, p), jnp.zeros_like(x)
 
     def H(change: Vector) -> Vector:
-        moved = jnp.where(inside, x + x * change, 0)
+        moved = x + x * jnp.where(inside, change, 0)
         return jnp.where(inside, scales * homotopy(stand_in(A, at), zero, moved, t, d, p), change)
 
     def entries() -> Entries:
         rows, columns, values = A.jacobian_entries(at)
-        values = jnp.where(inside[rows], t * (values * x[columns]) * scales[rows], 0)
+        values = jnp.where(inside[rows] & inside[columns], t * (values * x[columns]) * scales[rows], 0)
         return Entries.sum(Entries(rows, columns, values), Entries.diagonal(zero + jnp.where(inside, 1 - t, 1)))
 
     return Operator(lambda v: jax.jvp(H, (zero,), (v,))[1], lambda: jax.jacfwd(H)(zero), entries)

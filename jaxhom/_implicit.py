@@ -1,5 +1,6 @@
 """Derivatives by the implicit function theorem: D_xF dx = -dF for the solution x of F(x) = 0."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ._arrays import Flag, Mask, Vector
+from ._arrays import Mask, Vector
 from ._homotopy import jacobian, row_scales
 from ._scaling import centre, headroom, times_power_of_two
 from .linear import LinearSolver
@@ -46,38 +47,35 @@ def differentiable(A: Tensor, b: Vector, x: Vector, solver: LinearSolver) -> Vec
 
 
 def _tangent(inputs: tuple[Tensor, Vector], x: Vector, tangents: Any, solver: LinearSolver) -> Vector:
-    """Solve J dx = db - dA x^p, in the relative coordinates and the units of the solve itself."""
+    """Solve J dx = db - dA x^p, in the units of the solve itself."""
     A, p = inputs[0], inputs[0].order - 1
     inside = x > 0
-    d = jnp.where(inside, lax.stop_gradient(A.diagonal()), 1)
-    z, exponent = centre(jnp.where(inside, x, 0), inside, headroom(d, inside, p))
-    exponent = jnp.where(inside.any(), exponent, 0)
-    fixed = lax.stop_gradient(z)
-    scales = row_scales(fixed, d, p)
+    x, d = jnp.where(inside, x, 0), jnp.where(inside, A.diagonal(), 1)
+    z, exponent = centre(x, inside, headroom(d, inside, p))
 
     def F(inputs: tuple[Tensor, Vector]) -> Vector:
         return inputs[0].contract(z) - times_power_of_two(inputs[1], -p * exponent)
 
-    def relative(change: Vector) -> Vector:
-        return jnp.where(inside, scales * change, 0)
+    change = relative_change(A, z, d, inside, -push_forward(F, inputs, tangents), solver)
+    return change * lax.stop_gradient(x)
+
+
+def relative_change(A: Tensor, x: Vector, d: Vector, among: Mask, rhs: Vector, solver: LinearSolver) -> Vector:
+    """(J⁻¹ rhs) / x with only the unknowns `among` free, as a differentiable function; NaN if the solver fails.
+
+    The division by x is a choice of units, and has no derivative.
+    """
+    units, d = lax.stop_gradient((x, d))
+    scales = jnp.where(among, row_scales(units, d, A.order - 1), 0)
 
     def apply(v: Vector) -> Vector:
-        moved = jax.jvp(A.contract, (z,), (jnp.where(inside, fixed * v, 0),))[1]
-        return jnp.where(inside, relative(moved), v)
+        return jnp.where(among, scales * jax.jvp(A.contract, (x,), (jnp.where(among, units * v, 0),))[1], v)
 
-    u = lax.custom_linear_solve(
-        apply,
-        -relative(push_forward(F, inputs, tangents)),
-        solve=lambda _, rhs: _solve(A, fixed, d, inside, rhs, solver, transpose=False),
-        transpose_solve=lambda _, rhs: _solve(A, fixed, d, inside, rhs, solver, transpose=True),
-    )
-    return jnp.where(inside, u * lax.stop_gradient(jnp.where(inside, x, 0)), 0)
+    def solve(transpose: bool, _: Any, rhs: Vector) -> Vector:
+        M = jacobian(A, A.linearise(x), d, among=among)  # made here, so that a backward pass need not store it
+        tolerance = jnp.full_like(rhs, 16 * jnp.finfo(rhs.dtype).eps * jnp.abs(rhs).max())
+        u, converged = solver.solve(M.T if transpose else M, rhs, tolerance)
+        return jnp.where(among, jnp.where(converged, u, jnp.nan), rhs)
 
-
-def _solve(A: Tensor, x: Vector, d: Vector, inside: Mask, rhs: Vector, solver: LinearSolver, transpose: bool) -> Vector:
-    """M⁻¹ rhs, or NaN if the solver fails. M is made here, so that the backward pass need not store it."""
-    M = jacobian(A, A.linearise(x), d)
-    tolerance = jnp.full_like(rhs, 16 * jnp.finfo(rhs.dtype).eps * jnp.abs(rhs).max())
-    converged: Flag
-    u, converged = solver.solve(M.T if transpose else M, rhs, tolerance)
-    return jnp.where(inside, jnp.where(converged, u, jnp.nan), rhs)
+    solvers = functools.partial(solve, False), functools.partial(solve, True)
+    return jnp.where(among, lax.custom_linear_solve(apply, jnp.where(among, scales * rhs, 0), *solvers), 0)

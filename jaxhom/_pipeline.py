@@ -39,7 +39,7 @@ def find_solution(problem: Problem, options: Options) -> Solution:
 
     # A NaN in A spoils any solve that touches it, so only a failure or a zero calls for another read.
     status = jnp.where(valid, solution.status, refusal)
-    status = when((status != Status.SUCCESS) | zeros | sensitive, lambda old: _recheck(A, b, old, sensitive), status)
+    status = when((status != Status.SUCCESS) | sensitive, lambda old: _recheck(A, b, old, sensitive), status)
     return _finish(solution, status, A.n - bool(problem.lower_order))
 
 
@@ -71,7 +71,7 @@ def _refusal(A: Tensor, b: Vector, d: Vector, allows_zeros: bool) -> Count:
 
 
 def _track_and_certify(system: System, method: Method, settings: Settings, valid: Flag) -> tuple[Solution, Flag]:
-    """The solution, and whether it is so widely scaled that a subnormal entry of A could matter."""
+    """The solution, and whether it has zeros or is so widely scaled that a subnormal entry of A could matter."""
     tracked = method.run(system, settings, valid)
     arrived = tracked.status == Status.SUCCESS
     certificate = certify(system.in_units(tracked.exponent), tracked.at, settings.solver, arrived)
@@ -83,7 +83,7 @@ def _track_and_certify(system: System, method: Method, settings: Settings, valid
         otherwise=Status.SUCCESS,
     )
     y = tracked.at.x**system.p
-    sensitive = (system.support & (system.d * y * info.eps**2 < info.tiny * y.max())).any()
+    sensitive = (system.d * y * info.eps**2 <= info.tiny * y.max()).any()
     residual, bound = certificate.residual, certificate.error_bound
     return Solution(status, x, residual, bound, tracked.t, tracked.stats, tracked.path), arrived & sensitive
 

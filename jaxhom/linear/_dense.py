@@ -51,17 +51,18 @@ def _by_entries(matrix: Matrix, rhs: Vector) -> Vector:
 def _by_rows(matrix: Matrix, rhs: Columns) -> Columns:
     index = jnp.arange(len(matrix))[:, None]
 
-    def clear_column(k: Count, both: tuple[Matrix, Columns]) -> tuple[Matrix, Columns]:
-        column = lax.dynamic_slice_in_dim(both[0], k, 1, axis=1, allow_negative_indices=False)
+    def clear_column(state: tuple[Count, Matrix, Columns]) -> tuple[Count, Matrix, Columns]:
+        k, matrix, rhs = state
+        column = lax.dynamic_slice_in_dim(matrix, k, 1, axis=1, allow_negative_indices=False)
         inverse = 1 / lax.dynamic_slice_in_dim(column, k, 1, allow_negative_indices=False)
 
         def update(part: Columns) -> Columns:
             pivot = lax.dynamic_slice_in_dim(part, k, 1, allow_negative_indices=False) * inverse
             return jnp.where(index == k, pivot, part - column * pivot)
 
-        return update(both[0]), update(both[1])
+        return k + 1, update(matrix), update(rhs)
 
-    return lax.fori_loop(0, len(matrix), clear_column, (matrix, rhs))[1]
+    return lax.while_loop(lambda state: state[0] < len(matrix), clear_column, (jnp.array(0), matrix, rhs))[2]
 
 
 def _by_blocks(matrix: Matrix, rhs: Columns) -> Columns:

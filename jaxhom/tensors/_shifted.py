@@ -76,8 +76,11 @@ class Shifted(Tensor):
         return self.s * x ** (self.order - 1) - self.B.contract(x)
 
     def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
-        inner = self.B.linearise(x, previous and previous.data, exact)
-        return Linearisation(x, self.s * x ** (self.order - 1) - inner.value, inner, inner.drift)
+        return self.around(self.B.linearise(x, previous and previous.data, exact))
+
+    def around(self, inner: Linearisation) -> Linearisation:
+        """The linearisation, from that of B."""
+        return Linearisation(inner.x, self.s * inner.x ** (self.order - 1) - inner.value, inner, inner.drift)
 
     def _slope(self, x: Vector) -> Vector:
         return (self.order - 1) * self.s * x ** (self.order - 2)
