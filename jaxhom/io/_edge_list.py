@@ -33,7 +33,7 @@ class _Line(NamedTuple):
 
 def claims(source: Source) -> bool:
     """Tell an edge list from a table of numbers."""
-    if source.options.kind or source.role in ("tensor", "vector"):
+    if source.options.kind or source.options.decimal or source.role in ("tensor", "vector"):
         return source.options.kind == "hypergraph"
     if source.suffix in (".edges", ".edgelist") or source.text.content.startswith(_MARK):
         return True
@@ -47,11 +47,11 @@ def claims(source: Source) -> bool:
     start = numeric.index(True) if any(numeric) else 0
     if not rows or 2 * sum(numeric) <= len(rows) - start:
         return bool(rows) or source.role == "hypergraph"
-    return _are_edges(source, rows[start:], text)
+    return _are_edges(source, rows[start:], text, one_name=start > 0 and len(rows[start - 1]) == 1)
 
 
-def _are_edges(source: Source, rows: list[list[str]], text: str) -> bool:
-    """Whether rows that are mostly numbers list nodes, rather than entries or values."""
+def _are_edges(source: Source, rows: list[list[str]], text: str, one_name: bool) -> bool:
+    """Whether rows of numbers list nodes, rather than entries or values. `one_name` is about the header above."""
     widths = collections.Counter(map(len, rows))
     regular = widths.most_common(1)[0][1] > 0.7 * len(rows)
     whole = all(_WHOLE.fullmatch(field) or not meant_as_number(field) for row in rows for field in row)
@@ -64,8 +64,8 @@ def _are_edges(source: Source, rows: list[list[str]], text: str) -> bool:
     if not whole or diagonal or len(rows) == 1 or max(widths) == 1 or (";" in text and "," in text):
         return False
     if max(widths) == 2:
-        if any(len(row[-1]) > 9 for row in rows):  # the decimals after a comma
-            return False
+        if "," in text and (1 in widths or one_name or any(len(row[-1]) > 9 for row in rows)):
+            return False  # a column with decimal commas
         raise source.error(f"pairs of whole numbers may be edges, or the values of a vector; use {advice}")
     if len(widths) == 1:
         source.warn(f"read these whole numbers as the nodes of edges; to be sure, use {advice}")

@@ -60,13 +60,11 @@ def write(target: Target, record: np.ndarray | Coordinates | Factors) -> None:
         for k, factor in enumerate(record.factors):
             cells[k, 0] = factor
         value = _object("ktensor", {"lambda": record.weights[:, None], "u": cells})
-    content = io.BytesIO()  # SciPy goes back to fill in lengths, which a gzip stream cannot do
     try:
-        savemat(content, {target.variable(record): value}, oned_as="column")
+        with target.open() as file:
+            savemat(file, {target.variable(record): value}, oned_as="column")
     except (MatWriteError, OverflowError):
         raise target.error("a variable of a .mat file holds at most 4 GiB; use .npz") from None
-    with target.open() as file:
-        file.write(content.getbuffer())
 
 
 def _object(class_name: str, fields: dict[str, np.ndarray]) -> np.ndarray:

@@ -34,7 +34,7 @@ def parse(source: Source, data: bytes) -> np.ndarray:
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise source.error(f"the array's header is damaged ({error})") from None
     if dtype.hasobject:
-        raise source.error("it holds pickled Python objects, which are never loaded; save plain arrays of numbers")
+        return np.empty(0, object)  # to be refused if it is asked for; its pickle is never opened
     source.reserve_array(shape, dtype.itemsize)
     needed, present = math.prod(shape) * dtype.itemsize, len(data) - file.tell()
     if needed != present:

@@ -119,6 +119,7 @@ class Sheet:
             return True
         firsts = [line.partition(",")[0] for line in lines]
         if not any(firsts == [str(k + base) for k in range(len(lines))] for base in (0, 1)):
+            self.source.note(f"read {quote(lines[0])} as one number with a decimal comma")
             return True
         doubt = f"{quote(lines[0])} may be one number with a decimal comma, or an index and a value"
         raise self.error(f"{doubt}; use {self.source.option('decimal', ',', '.')}", self.sample[0])
@@ -159,10 +160,12 @@ class Sheet:
         try:
             return float(text.replace(self.decimal, ".").replace("_", "?"))  # Python alone allows 1_000
         except ValueError:
-            cause = f"{quote(field)} is not a number" if field else "a cell is empty"
-            if row.start <= (self.sample[0].start if self.sample else 0):
-                cause += f"; if the line is a title, use {self.source.option('skip_rows', self.line(row))}"
-            raise self.error(cause, row) from None
+            raise self._bad_row(f"{quote(field)} is not a number" if field else "a cell is empty", row) from None
+
+    def _bad_row(self, cause: str, row: Row) -> FileError:
+        if row.start <= (self.sample[0].start if self.sample else 0):
+            cause += f"; if the line is a title, use {self.source.option('skip_rows', self.line(row))}"
+        return self.error(cause, row)
 
     def grid(self, start: int, width: int) -> np.ndarray:
         """The rows from `start` on, each of which must have `width` numbers."""
@@ -177,7 +180,7 @@ class Sheet:
     def _full_row(self, row: Row, width: int) -> list[float]:
         numbers = self.numbers(row)
         if len(numbers) != width:
-            raise self.error(f"{quote(row.text)} has {count(len(numbers), 'number')} instead of {width}", row)
+            raise self._bad_row(f"{quote(row.text)} has {count(len(numbers), 'number')} instead of {width}", row)
         return numbers
 
     def flat(self, start: int = 0, end: int | None = None) -> np.ndarray:

@@ -23,14 +23,17 @@ def claims(source: Source) -> bool:
     return True
 
 
+def _is_header(names: list[str]) -> bool:
+    """Whether these are the names of a value and its indices, rather than the words of a title."""
+    others = [name.lower() for name in names if name and not _VALUE_NAME.fullmatch(name)]
+    indices = all(re.fullmatch("|".join(_INDEX_NAMES), name) for name in others)
+    return indices and sum(map(bool, names)) == len(others) + 1
+
+
 def has_header(source: Source) -> bool:
     """Whether one of the first lines, even a comment, is like `i,j,k,value`."""
-    for line in source.text.content[:CHUNK].split("\n", 10)[:10]:
-        names = re.findall(r"\w+", line.lower())
-        others = [name for name in names if name not in ("value", "values", "val", "vals")]
-        if len(names) == len(others) + 1 and all(re.fullmatch("|".join(_INDEX_NAMES), name) for name in others):
-            return True
-    return False
+    lines = (re.findall(r"\w+", line.lower()) for line in source.text.content[:CHUNK].split("\n", 10)[:10])
+    return any(_is_header(names) and any(name.startswith("val") for name in names) for names in lines)
 
 
 def read(source: Source) -> Record:
@@ -43,7 +46,7 @@ def read(source: Source) -> Record:
     table = sheet.grid(first.start, width or len(sheet.fields(first)))
     if len(names) == table.shape[1]:
         table = _arrange(source, table, names)
-    elif len(names) > table.shape[1] > 1 and _VALUE_NAME.fullmatch(names[-1]):
+    elif len(names) > 1 and _is_header(names):
         raise sheet.error(f"the header names {len(names)} columns, but the rows have {table.shape[1]}", first)
     listed = source.suffix == ".tns" or has_header(source)
     listed |= len(names) >= table.shape[1] and any(_VALUE_NAME.fullmatch(name) and len(name) > 1 for name in names)
@@ -64,7 +67,7 @@ def _skip_headings(sheet: Sheet, width: int) -> tuple[Row, list[str]]:
                 report(f"took {quote(heading.text)} for a heading", sheet.line(heading))
             return row, names
         skipped.append((row, numeric > 0))
-        if not (len(names) == width and any(map(_VALUE_NAME.fullmatch, names))):  # a row of units may follow the header
+        if not (len(names) == width and _is_header(names)):  # a row of units may follow the header
             names = [name.strip() for name in row.text.split("\t")] if "\t" in row.text else fields
     if skipped:
         raise sheet.error(f"{quote(skipped[0][0].text)} is not followed by any row of numbers", skipped[0][0])
@@ -77,8 +80,8 @@ def _arrange(source: Source, table: np.ndarray, names: list[str]) -> np.ndarray:
     if len(names) > 1 and names[0].lower() in ("", "unnamed: 0") and is_whole(table[:, 0]).all():
         source.note("left out the first column, which has no name and numbers the rows")
         columns.pop(0)
-    values = [column for column in columns if _VALUE_NAME.fullmatch(names[column])]
-    value = values[0] if len(values) == 1 and names[values[0]].lower() not in "ab" else columns[-1]
+    named = _is_header([names[column] for column in columns])
+    value = next(column for column in columns if _VALUE_NAME.fullmatch(names[column])) if named else columns[-1]
     indices = [column for column in columns if column != value]
     keys = [name.lower() for name in names]
     for pattern in _INDEX_NAMES:

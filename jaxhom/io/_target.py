@@ -5,9 +5,10 @@ import gzip
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -49,9 +50,11 @@ class Target:
         try:
             with draft.open("xb") as file:
                 if self.path.suffix.lower() == ".gz":
-                    packer: Any = gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0)
-                    with packer:
-                        yield packer
+                    with tempfile.TemporaryFile(dir=final.parent) as plain:  # writers seek, and gzip cannot
+                        yield plain
+                        plain.seek(0)
+                        with gzip.GzipFile("", "wb", compresslevel=6, fileobj=file, mtime=0) as packer:
+                            shutil.copyfileobj(plain, packer)
                 else:
                     yield file
                 file.flush()

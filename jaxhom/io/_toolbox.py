@@ -66,7 +66,7 @@ class _Reader:
         values = self.sheet.flat(header.end, end)
         if len(values) != math.prod(shape):
             raise self.sheet.error(f"{count(math.prod(shape), 'value')} should follow, not {len(values):,}", header)
-        self.last = Row("", end, end)
+        self.last = Row("", end - 1, end)
         return values
 
 

@@ -75,7 +75,9 @@ def to_record(source: Source, value: Value, name: str | None = None) -> Record:
         return record
     if isinstance(value, Record) and not isinstance(value, np.ndarray):
         return value
-    state = "empty" if isinstance(value, np.ndarray) and not value.size else "not an array of numbers or a tensor"
+    state = "not an array of numbers or a tensor"
+    if isinstance(value, np.ndarray) and not value.size:
+        state = "made of pickled Python objects, which are never loaded" if value.dtype.hasobject else "empty"
     raise _NotNumbers(*source.error(f"{what} is {state}").args)
 
 
