@@ -1,0 +1,53 @@
+"""The `jaxhom` command. Its modules import JAX only inside functions, so that help and refusals come at once."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..io._source import FileError
+from ._centrality import centrality
+from ._console import BadInput, showing_notes
+from ._convert import convert
+from ._demo import demo
+from ._info import info
+from ._solve import solve
+
+__all__ = ["main"]
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Run a command in float64, and turn what is wrong with the input into a message."""
+        if "jax" in sys.modules:
+            sys.modules["jax"].config.update("jax_enable_x64", True)
+        else:
+            os.environ["JAX_ENABLE_X64"] = "1"
+        try:
+            with showing_notes():
+                return super().invoke(ctx)
+        except (FileError, ImportError) as error:
+            raise BadInput(str(error)) from None
+        except MemoryError:
+            raise BadInput("there is not enough memory for this input") from None
+        except OSError as error:
+            if error.filename is None:
+                raise
+            raise BadInput(f"{error.filename}: {error.strerror}") from None
+
+
+@click.group(
+    "jaxhom",
+    cls=_Commands,
+    commands=[solve, centrality, info, convert, demo],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, message="jaxhom %(version)s")
+def main() -> None:
+    """Find the positive solution of A x^(m-1) = b for a nonsingular M-tensor A.
+
+    The exit status is 0 if the problem is solved, 1 if it has no accepted solution, and 2 if the call or a file is
+    wrong. Results go to standard output, and notes and progress to standard error.
+    """

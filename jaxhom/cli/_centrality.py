@@ -1,0 +1,169 @@
+"""`jaxhom centrality`."""
+
+import json
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from ..io._cells import cell
+from ..io._records import Edges
+from ..io._sheet import SPREADSHEETS
+from ..io._source import Source, count, quote
+from ..io._target import Target
+from . import _options, _plots
+from ._components import components, merged, restricted
+from ._console import NotSolved, json_text, print_facts, print_table, working
+from ._inputs import dimension, read, tensor_of
+from ._results import attempt
+
+_SHOWN = 20  # nodes in the table and the plot, unless --top is given
+_DAMPING = 0.85
+
+
+@click.command(short_help="Rank the nodes of a hypergraph.")
+@click.argument("file", type=_options.FILE)
+@click.option(
+    "--top", type=click.IntRange(1), metavar="K", help=f"Give only the first K nodes; the table shows {_SHOWN}."
+)
+@_options.as_json
+@click.option("-o", "--output", type=_options.FILE, help="Write the ranking as .csv, .tsv, .txt or .json.")
+@_options.plot("the first nodes")
+@click.option("--method", type=click.Choice(["eigenvector", "katz"]), default="eigenvector", show_default=True)
+@click.option(
+    "--damping", type=_options.Between(0, 1), help=f"For katz: the spectral radius of B over s; by default {_DAMPING}."
+)
+@_options.reading
+def centrality(
+    file: Path,
+    top: int | None,
+    as_json: bool,
+    output: Path | None,
+    plot: Path | None,
+    method: str,
+    damping: float | None,
+    **reading: Any,
+) -> None:
+    """Rank the nodes of a hypergraph, or the indices of a nonnegative tensor B. The scores add up to 1.
+
+    'eigenvector' solves B x^(m-1) = lambda x^(m-1) on the largest connected component. 'katz' solves
+    (sI - B) x^(m-1) = 1 on all nodes.
+    """
+    if damping is not None and method != "katz":
+        raise click.UsageError("--damping needs --method katz")
+    source = Source(file, _options.options_of(reading), "hypergraph")
+    record = read(source)
+    n = dimension(record, source)
+    target, picture = Target(output, source.paths) if output else None, _plots.target(plot, source.paths)
+    if target and target.suffix not in (*SPREADSHEETS, ".txt", ".json"):
+        raise target.error("its name must end in .csv, .tsv, .txt or .json")
+
+    with working("Ranking"):
+        if isinstance(record, Edges):
+            record = _prepared(record, source, connected=method == "eigenvector")
+            labels = record.labels
+        else:
+            source.note("it holds a tensor, so the nodes are its indices, counted from 0")
+            labels = tuple(range(n))
+        B = tensor_of(record, source)
+        scores, facts = _eigenvector(B) if method == "eigenvector" else _katz(B, len(labels), damping or _DAMPING)
+    facts = {**facts, "method": method, "nodes": len(labels), "nodes_left_out": n - len(labels)}
+    if not facts["success"]:
+        if as_json:
+            click.echo(json_text({"centrality": None, **facts}))
+        raise NotSolved(facts["message"] + ("; --method katz can rank it" if facts["status"] == "reducible" else ""))
+
+    scores = np.asarray(scores) / np.sum(scores)
+    order = np.lexsort((np.arange(len(scores)), -_rounded(scores)))[:top]
+    ranking = [(labels[node], float(scores[node])) for node in order]
+    result = {
+        "centrality": dict(zip(_keys([label for label, _ in ranking]), scores[order].tolist(), strict=True)),
+        **facts,
+    }
+    if target:
+        target.write_text(
+            json_text(result) + "\n" if target.suffix == ".json" else _spreadsheet(ranking, target.suffix)
+        )
+    if picture:
+        _plots.ranking(picture, ranking[: top or _SHOWN], f"{method} centrality (sum over all nodes = 1)")
+    if as_json:
+        click.echo(json_text(result))
+    else:
+        _print(ranking[: top or _SHOWN], facts)
+
+
+def _prepared(edges: Edges, source: Source, connected: bool) -> Edges:
+    """With repeated edges merged and, if it must be `connected`, only the largest component."""
+    if (edges.weights < 0).any():  # merging or leaving out its edge would hide it
+        raise source.error(f"an edge has the negative weight {edges.weights.min():g}; weights must be ≥ 0")
+    if not edges.weights.any():
+        raise source.error("the hypergraph is empty: every edge has weight 0")
+    distinct = merged(edges)
+    if len(distinct.sizes) < len(edges.sizes):
+        source.note(
+            f"merged {len(edges.sizes):,} edges into {len(distinct.sizes):,} distinct ones, adding their weights"
+        )
+    if single := int(np.sum(distinct.sizes == 1)):
+        source.note(f"kept {count(single, 'edge')} of one node, on the diagonal of the tensor")
+    component = components(distinct)
+    if not connected or not component.any():
+        return distinct
+    sizes = np.bincount(component)
+    weights = np.bincount(component[distinct.nodes], distinct.weights[distinct.owners], len(sizes))
+    largest = restricted(distinct, component == np.lexsort((-weights, -sizes))[0])
+    used = count(len(largest.labels), "node")
+    if (ties := int(np.sum(sizes == sizes.max()))) > 1:
+        used += f" (of the {ties} that large, the one with {quote(largest.labels[0])})"
+    nodes, others = len(edges.labels) - len(largest.labels), len(distinct.sizes) - len(largest.sizes)
+    source.warn(
+        f"the hypergraph is disconnected, with {len(sizes):,} components; used the largest component, of {used}, "
+        f"and left out {count(nodes, 'node')} and {count(others, 'edge')}; --method katz ranks all nodes"
+    )
+    return largest
+
+
+def _eigenvector(B: Any) -> tuple[Any, dict[str, Any]]:
+    from .._perron import perron
+
+    pair, ending = attempt(perron, B)
+    return pair.vector, {**ending, "eigenvalue": float(pair.value), "bracket": [float(pair.lower), float(pair.upper)]}
+
+
+def _katz(B: Any, n: int, damping: float) -> tuple[Any, dict[str, Any]]:
+    from .._perron import perron
+    from .._solve import solve
+    from ..tensors import shifted
+
+    pair, ending = attempt(perron, B)
+    if ending["status"] not in ("success", "reducible"):
+        return None, ending
+    s = float(pair.upper) / damping or 1.0
+    solution, ending = attempt(solve, shifted(s, B), np.ones(n))
+    return solution.x, {**ending, "shift": s, "error_bound": float(solution.error_bound)}
+
+
+def _rounded(scores: np.ndarray) -> np.ndarray:
+    """To about 12 digits, so that nodes that tie but for rounding stay in the order of the file."""
+    fractions, exponents = np.frexp(scores)
+    return np.ldexp(np.round(fractions, 12), exponents)
+
+
+def _keys(labels: list[Hashable]) -> list[str]:
+    """Labels as JSON keys. If both 1 and "1" are nodes, all strings keep their quotes."""
+    keys = list(map(str, labels))
+    return keys if len(set(keys)) == len(keys) else [json.dumps(label, ensure_ascii=False) for label in labels]
+
+
+def _spreadsheet(ranking: list[tuple[Hashable, float]], suffix: str) -> str:
+    delimiter = SPREADSHEETS.get(suffix, "\t")
+    return "".join(f"{cell(label)}{delimiter}{score}\n" for label, score in [("node", "centrality"), *ranking])
+
+
+def _print(ranking: list[tuple[Hashable, float]], facts: dict[str, Any]) -> None:
+    name = "eigenvalue" if "eigenvalue" in facts else "shift"
+    print_facts({"method": facts["method"], "nodes": f"{facts['nodes']:,}", name: f"{facts[name]:.12g}"})
+    click.echo()
+    rows = ((rank, label, f"{score:#.8g}") for rank, (label, score) in enumerate(ranking, 1))
+    print_table(["rank", "node", "centrality"], rows, left=["node", "centrality"])

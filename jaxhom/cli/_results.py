@@ -1,0 +1,45 @@
+"""The solvers' results as plain data."""
+
+from typing import Any
+
+import numpy as np
+
+from ._console import BadInput
+
+METHODS = {"monotone-newton": "MonotoneNewton", "euler-newton": "EulerNewton"}
+
+
+def attempt(solver: Any, *arguments: Any, **options: Any) -> tuple[Any, dict[str, Any]]:
+    """Call `solve` or `perron`. Return its result even if it failed, and the fields that say how it ended."""
+    from .._solution import SolveError, Status
+
+    try:
+        result = solver(*arguments, **options)
+        message = result.message
+    except SolveError as error:
+        result, message = error.solution, str(error)
+        message += " (indices count from 0)" if "] = " in message else ""
+    except (ValueError, TypeError) as error:
+        raise BadInput(str(error)) from None
+    return result, {
+        "status": Status(int(result.status)).name.lower(),
+        "success": bool(result.success),
+        "message": message,
+    }
+
+
+def solve_by(method: str, A: Any, b: Any, **options: Any) -> tuple[Any, dict[str, Any]]:
+    """The solution by the method of this name, and its JSON form."""
+    from .. import tracking
+    from .._solve import solve
+
+    solution, ending = attempt(solve, A, b, method=getattr(tracking, METHODS[method])(), **options)
+    counts = ("evaluations", "predictor_steps", "corrector_steps", "rejected_steps")
+    return solution, {
+        "x": np.asarray(solution.x).tolist() if ending["success"] else None,
+        **ending,
+        "method": method,
+        "residual": float(solution.residual),
+        "error_bound": float(solution.error_bound),
+        "stats": {name: int(getattr(solution.stats, name)) for name in counts},
+    }

@@ -1,0 +1,112 @@
+"""`info`, `convert`, `demo`, and what all commands share."""
+
+import itertools
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxhom
+from jaxhom.cli import _console
+
+
+@pytest.mark.parametrize("name", ["A.npy", "A.csv"])
+@pytest.mark.parametrize(("s", "verdict"), [(9.5, True), (8.5, False)])
+def test_info_gives_the_margin(run, name, s, verdict, same_keys):
+    v = np.array([1, 1.5, 0.5])
+    A = -np.einsum("i,j,k->ijk", v**2, 1 / v, 1 / v)  # similar to the tensor of ones, whose spectral radius is 9
+    A[np.diag_indices(3, 3)] += s
+    jaxhom.save(name, A)
+    facts = run("info", name, "--json").json
+    assert (facts["order"], facts["n"], facts["entries"], facts["m_tensor"]) == (3, 3, 27, verdict)
+    assert facts["margin"] == pytest.approx(s - 9, rel=1e-10)
+    assert facts["bracket"][0] <= s - 9 <= facts["bracket"][1]
+    assert same_keys(facts, "info")
+    assert f"{s - 9}, where the largest diagonal entry is {s - 1}" in run("info", name).stdout
+
+
+@pytest.mark.parametrize(
+    ("array", "reason"),
+    [
+        (np.ones((2, 3, 4)), "not cubical"),
+        (np.ones(4), "a vector"),
+        (np.ones((3, 3, 3)), "A[0, 0, 1] = 1"),
+        (np.full((3, 3, 3), np.nan), "nan"),
+        (np.zeros((3, 3, 3)), "a diagonal entry is 0"),
+    ],
+)
+def test_info_says_why_not(run, array, reason):
+    np.save("A.npy", array)
+    facts = run("info", "A.npy", "--json").json
+    assert (facts["shape"], facts["m_tensor"]) == (list(array.shape), False)
+    assert reason in facts["reason"]
+
+
+def test_info_on_a_hypergraph(run):
+    Path("H.txt").write_text("a b\nb a\ny z\n")
+    facts = run("info", "H.txt", "--json").json
+    assert (facts["n"], facts["edges"], facts["distinct_edges"], facts["components"]) == (4, 3, 2, 2)
+    assert facts["bracket"][0] <= 2 == pytest.approx(facts["bracket"][1])
+
+
+def test_convert_keeps_any_shape(run):
+    array = np.arange(24.0).reshape(2, 3, 4)
+    array[1] = 0
+    np.save("0.npy", array)
+    names = ["0.npy", "1.csv", "2.mat", "3.tns.gz", "4.npz", "5.txt", "6.npy"]
+    for step in itertools.pairwise(names):
+        run("convert", *step)
+    assert_array_equal(np.load("6.npy"), array)
+    run("convert", "0.npy", "frostt.tns", "--frostt")
+    assert Path("frostt.tns").read_text().startswith("1 1 2 1.0\n")
+
+
+def test_convert_refusals(run, system):
+    Path("wide.tns").write_text("100000 100000 100000 1\n")
+    assert "it is an input" in run("convert", "A.npy", "./A.npy", status=2).stderr
+    assert "over the limit" in run("convert", "wide.tns", "wide.npy", status=2).stderr
+    assert "cannot be saved as .json" in run("convert", "A.npy", "A.json", status=2).stderr
+    assert sorted(os.listdir()) == ["A.npy", "b.npy", "wide.tns"]
+
+
+def test_demo(run):
+    A, b = map(np.asarray, jaxhom.problems.han(3, 10))
+    methods = run("demo", "--json").json["methods"]
+    assert len(methods) == 2
+    for result in methods.values():
+        assert_allclose(A @ result["x"] @ result["x"], b, rtol=1e-11)
+    assert f"{result['x'][9]:.15f}" in run("demo").stdout
+
+
+def test_help_version_and_convert_do_not_import_jax(system):
+    script = """if True:
+        import sys
+        from jaxhom.cli import main
+        for arguments in [["--version"], ["convert", "A.npy", "A.csv"], *([name, "--help"] for name in main.commands)]:
+            main(arguments, standalone_mode=False)
+        assert "jax" not in sys.modules
+    """
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    assert printed.startswith(f"jaxhom {jaxhom.__version__}".encode())
+    assert printed.isascii()  # so that any console can show it
+
+
+def test_a_new_process_works_in_float64(system):
+    environment = os.environ | {"JAX_ENABLE_X64": "0", "PYTHONIOENCODING": "ascii"}
+    command = [sys.executable, "-m", "jaxhom", "solve", "A.npy", "b.npy", "-o", "x.npy"]
+    subprocess.run(command, env=environment, capture_output=True, check=True)
+    assert_allclose(np.load("x.npy"), system[2], rtol=1e-12, strict=True)
+
+
+def test_long_work_is_announced_on_standard_error(monkeypatch, capsys):
+    monkeypatch.setattr(_console, "_LONG", 0)
+    before = set(threading.enumerate())
+    with _console.working("Solving"):
+        for timer in set(threading.enumerate()) - before:
+            timer.join()
+    assert capsys.readouterr() == ("", "Solving ...\n")
