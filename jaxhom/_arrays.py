@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Bool, Float, Int
 
 Scalar = Float[Array, ""]
@@ -119,13 +120,24 @@ def select(condition: Flag, yes: State, no: State) -> State:
     return jax.tree.map(lambda first, second: jnp.where(condition, first, second), yes, no)
 
 
-def when(condition: Flag, update: Callable[[State], State], state: State) -> State:
-    """`update(state)` if `condition` holds, otherwise `state`.
+@custom_vmap
+def in_any_lane(flag: Flag) -> Flag:
+    """The flag itself; under `vmap`, one flag for the whole batch."""
+    return flag
 
-    Under `vmap`, `lax.cond` always runs its branch and copies what the branch reads for every lane. A loop of at
-    most one turn does neither.
+
+@in_any_lane.def_vmap
+def _(size: int, batched: list[bool], flags: Array) -> tuple[Flag, bool]:
+    return in_any_lane(flags.any()), False
+
+
+def when(condition: Flag, update: Callable[[State], State], state: State) -> State:
+    """`update(state)` if `condition` holds, otherwise `state`. The work is skipped unless some lane needs it.
+
+    Under `vmap`, a `lax.cond` on each lane's own condition always runs its branch, and copies what the branch reads
+    for every lane. A loop of at most one turn is no cure, since XLA moves what is invariant out of it.
     """
-    return lax.while_loop(lambda turn: turn[0], lambda turn: (jnp.bool(False), update(turn[1])), (condition, state))[1]
+    return lax.cond(in_any_lane(condition), lambda: select(condition, update(state), state), lambda: state)
 
 
 def fixed_point(update: Callable[[Mask], Mask], start: Mask, limit: int | None = None) -> tuple[Mask, Flag]:

@@ -75,7 +75,7 @@ def certify(system: System, at: Linearisation, solver: LinearSolver, wanted: Fla
     slip = jnp.abs(system.relative(at._replace(value=A.jvp(at, at.x) / system.p))[0] - left)
     rhs = 2 * jnp.abs(left - right) + system.allowance * _size(left, right) + slip
 
-    M = jacobian(A, at, d)
+    M = jacobian(A, at, d, among=support)
     w, converged = solver.solve(M, jnp.where(wanted, rhs, 0), rhs / 4)
     image = M.apply(w)
     shares = (image - at.drift * (w - image)) / rhs

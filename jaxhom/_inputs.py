@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ._arrays import Scalar, Vector, common_dtype, is_traced, own_dtype, real_array, warn_if_cut, whole_number
-from .linear import LinearSolver
+from ._certify import rounding_allowance
+from .linear import LinearSolver, choose_solver
 from .tensors import Padded, Tensor, as_tensor
-from .tracking import Method, MonotoneNewton
+from .tracking import Method, MonotoneNewton, Settings
 
 
 class Options(NamedTuple):
@@ -73,8 +75,17 @@ def tolerance(tol: Any) -> Scalar | float | None:
     return float(tol)
 
 
-def resolve(options: Options, problem: Problem) -> Options:
-    """The options checked, with their defaults filled in."""
+class Task(eqx.Module):
+    """A problem and its options, checked and with every default filled in."""
+
+    A: Tensor
+    b: Vector
+    method: Method
+    settings: Settings
+    branch: str = eqx.field(static=True)
+
+
+def make_task(problem: Problem, options: Options) -> Task:
     method = MonotoneNewton() if options.method is None else options.method
     if not isinstance(method, Method):
         raise TypeError(f"method must be MonotoneNewton() or EulerNewton(), not {method!r}")
@@ -82,8 +93,15 @@ def resolve(options: Options, problem: Problem) -> Options:
         raise ValueError(f'branch must be "greatest" or "least", not {options.branch!r}')
     if problem.x0 is not None and not method.starts_anywhere:
         raise ValueError(f"{type(method).__name__} starts on its curve and takes no x0; use MonotoneNewton")
-    steps = method.default_max_steps if options.max_steps is None else whole_number(options.max_steps, "max_steps")
-    return options._replace(method=method, max_steps=steps)
+    A, b, x0 = prepare(problem)
+    settings = Settings(
+        solver=choose_solver(A, options.linear_solver),
+        tol=jnp.asarray(rounding_allowance(A, b.dtype) if problem.tol is None else problem.tol).astype(b.dtype),
+        x0=x0,
+        max_steps=whole_number(method.default_max_steps if options.max_steps is None else options.max_steps, "max_steps"),
+        save_path=bool(options.save_path),
+    )
+    return Task(A, b, method, settings, options.branch)
 
 
 def prepare(problem: Problem) -> tuple[Tensor, Vector, Vector | None]:

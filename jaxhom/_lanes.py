@@ -1,19 +1,35 @@
 """`jax.vmap` with the batch on the last axis of every intermediate array.
 
-`jax.vmap` moves the batch to the front of whatever a loop carries. A CPU then vectorises along the few unknowns of
-one system, and leaves most of each register idle. Here the traced program is replayed one operation at a time, so
-that the batch stays last and each system has a lane of its own.
+`jax.vmap` moves the batch to the front whenever it can. A CPU then vectorises along the few unknowns of one system,
+and leaves most of each register idle. Here the traced program is replayed one operation at a time, so that the batch
+stays last and each system has a lane of its own. An operation without a rule here goes through `jax.vmap`.
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.extend.core import Jaxpr, JaxprEqn, Literal
+from jax.extend.core import JaxprEqn, Literal
 from jaxtyping import Array
+
+from ._arrays import Flag, blank
+
+_ELEMENTWISE = frozenset(
+    {"abs", "add", "add_any", "and", "div", "eq", "ge", "gt", "integer_pow", "is_finite", "le", "lt", "max", "min"}
+    | {"mul", "ne", "neg", "not", "or", "pow", "select_n", "sqrt", "sub"}
+)
+_COUNT_AXES_FROM_THE_FRONT = frozenset({"concatenate", "split", "squeeze", "stack", "unstack"})
+_REDUCTIONS = {
+    "reduce_and": lax.bitwise_and,
+    "reduce_or": lax.bitwise_or,
+    "reduce_max": lax.max,
+    "reduce_min": lax.min,
+    "reduce_sum": lax.add,
+}
 
 
 class _Value(NamedTuple):
@@ -21,14 +37,23 @@ class _Value(NamedTuple):
     batched: bool
 
 
-def map_lanes(fn: Callable[[Any, Any], Any], shared: Any, batch: Any) -> Any:
-    """`jax.vmap(fn, (None, 0))(shared, batch)`, for functions that are not differentiated."""
-    lanes = len(jax.tree.leaves(batch)[0])
-    one = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype, weak_type=leaf.weak_type), batch)
-    traced, shapes = jax.make_jaxpr(functools.partial(fn, shared), return_shape=True)(one)
-    results = _call(traced, [_Value(jnp.moveaxis(leaf, 0, -1), True) for leaf in jax.tree.leaves(batch)], lanes)
-    leaves = [jnp.moveaxis(_spread(result, lanes), -1, 0) for result in results]
-    return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+def map_lanes(fn: Callable[[Any], Any], batch: Any, always: Flag) -> Any:
+    """`jax.vmap(fn)(batch)`, without derivatives. `always` is true, in a way that the compiler cannot see."""
+    leaves = jax.tree.leaves(batch)
+    lanes = len(leaves[0])
+    traced, shapes = jax.make_jaxpr(fn, return_shape=True)(jax.tree.map(lambda leaf: leaf[0], batch))
+
+    def run(*flat: Array) -> list[Array]:
+        inputs = [_Value(array.reshape(*leaf.shape[1:], lanes), True) for array, leaf in zip(flat, leaves, strict=True)]
+        return [_spread(result, lanes) for result in _call(traced, inputs, lanes)]
+
+    results = _apart(run, [leaf.reshape(lanes, -1).T for leaf in leaves], always)
+    return jax.tree.unflatten(jax.tree.structure(shapes), [jnp.moveaxis(result, -1, 0) for result in results])
+
+
+def _apart(fn: Callable[..., list[Array]], arguments: list[Array], always: Flag) -> list[Array]:
+    """`fn(*arguments)` in a branch. XLA would otherwise fuse the transpositions into it, and repeat them."""
+    return lax.cond(always, fn, functools.partial(blank, fn), *arguments)
 
 
 def _spread(value: _Value, lanes: int) -> Array:
@@ -37,8 +62,8 @@ def _spread(value: _Value, lanes: int) -> Array:
 
 
 def _call(traced: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
-    program: Jaxpr = traced.jaxpr
-    known = dict(zip([*program.constvars, *program.invars], [*(_Value(c, False) for c in traced.consts), *inputs], strict=True))
+    program, constants = traced.jaxpr, [_Value(constant, False) for constant in traced.consts]
+    known = dict(zip([*program.constvars, *program.invars], [*constants, *inputs], strict=True))
 
     def read(atom: Any) -> _Value:
         return _Value(atom.val, False) if isinstance(atom, Literal) else known[atom]
@@ -49,87 +74,89 @@ def _call(traced: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
 
 
 def _apply(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[_Value]:
-    name, parameters = step.primitive.name, step.params
-
-    def bind(*arrays: Array) -> list[Array]:
-        results = step.primitive.bind(*arrays, **step.primitive.get_bind_params(parameters))
-        return results if step.primitive.multiple_results else [results]
-
     if not any(value.batched for value in inputs):
-        return [_Value(array, False) for array in bind(*(value.array for value in inputs))]
-    if name == "jit":
-        return _call(parameters["jaxpr"], inputs, lanes)
-    if name == "while":
-        return _while(inputs, lanes, **parameters)
+        return [_Value(array, False) for array in _bind(step, *(value.array for value in inputs))]
+    match step.primitive.name:
+        case "jit":
+            return _call(step.params["jaxpr"], inputs, lanes)
+        case "custom_vmap_call":  # `in_any_lane` is the only one
+            return [_Value(inputs[0].array.any(), False)]
+        case "while" if results := _while_together(inputs, lanes, **step.params):
+            return results
+    return [_Value(array, True) for array in _apply_to_lanes(step, inputs, lanes)]
 
-    first, shape = inputs[0].array, step.outvars[0].aval.shape if step.outvars else ()  # type: ignore[attr-defined]
-    if name == "reshape" and parameters["dimensions"] is None:
-        results = [first.reshape(*shape, lanes)]
-    elif name == "broadcast_in_dim":
-        results = [lax.broadcast_in_dim(first, (*shape, lanes), (*parameters["broadcast_dimensions"], len(shape)))]
-    elif name in _REDUCTIONS and UNROLL:
-        kept = [axis for axis in range(first.ndim) if axis not in parameters["axes"]]
-        flat = first.transpose(*parameters["axes"], *kept).reshape(-1, *shape, lanes)
-        results = [functools.reduce(_REDUCTIONS[name], list(flat))] if 0 < len(flat) <= 32 else jax.vmap(bind, -1, -1)(first)
-    elif name in _ELEMENTWISE:
+
+def _bind(step: JaxprEqn, *arrays: Array) -> list[Array]:
+    results = step.primitive.bind(*arrays, **step.primitive.get_bind_params(step.params))
+    return results if step.primitive.multiple_results else [results]
+
+
+def _apply_to_lanes(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[Array]:
+    name, parameters, first = step.primitive.name, step.params, inputs[0].array
+    shape = (*step.outvars[0].aval.shape, lanes)  # type: ignore[attr-defined]
+    last = len(shape) - 1
+    if name in _ELEMENTWISE:
         arrays = [_spread(value, lanes) for value in inputs]
-        results = bind(*(lax.broadcast_in_dim(a, (*shape, lanes), range(a.ndim) if a.ndim > 1 else [len(shape)]) for a in arrays))
-    elif name == "concatenate":
-        results = bind(*(_spread(value, lanes) for value in inputs))
-    else:
-        SEEN.add(name)
-        results = jax.vmap(bind, [-1 if value.batched else None for value in inputs], -1)(*(v.array for v in inputs))
-    return [_Value(array, True) for array in results]
-
+        return _bind(step, *(lax.broadcast_in_dim(a, shape, (*range(a.ndim - 1), last)) for a in arrays))
+    if name in _COUNT_AXES_FROM_THE_FRONT:
+        return _bind(step, *(_spread(value, lanes) for value in inputs))
+    if name == "broadcast_in_dim":
+        return [lax.broadcast_in_dim(first, shape, (*parameters["broadcast_dimensions"], last))]
+    if name == "transpose":
+        return [first.transpose(*parameters["permutation"], last)]
+    if name == "reshape" and parameters["dimensions"] is None:
+        return [first.reshape(shape)]
+    if name == "dynamic_slice" and not any(value.batched for value in inputs[1:]):
+        starts = [value.array for value in inputs[1:]]
+        return [lax.dynamic_slice(first, [*starts, jnp.zeros_like(starts[0])], shape, allow_negative_indices=False)]
+    if name in _REDUCTIONS and first.size:
+        return [_reduce(_REDUCTIONS[name], jnp.moveaxis(first, parameters["axes"], range(len(parameters["axes"]))).reshape(-1, *shape))]
+    SEEN.add(name)
+    axes = [-1 if value.batched else None for value in inputs]
+    return jax.vmap(functools.partial(_bind, step), axes, -1)(*(value.array for value in inputs))
 SEEN=set()
-UNROLL=True
-_REDUCTIONS = {"reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min, "reduce_and": lax.bitwise_and, "reduce_or": lax.bitwise_or}
-_ELEMENTWISE = frozenset(
-    "abs add add_any and convert_element_type div eq ge gt integer_pow is_finite le lt max min mul ne neg not or pow "
-    "select_n shift_left shift_right_arithmetic sqrt sub".split()
-)
+
+def _reduce(combine: Callable[[Array, Array], Array], array: Array) -> Array:
+    """Along the first axis, a few whole slices at a time. XLA's own reduction would take one lane at a time."""
+    while len(array) > 1:
+        parts = max((k for k in range(2, 17) if len(array) % k == 0), default=len(array))
+        array = functools.reduce(combine, jnp.split(array, parts))
+    return array[0]
 
 
-def _while(
+def _while_together(
     inputs: list[_Value], lanes: int, cond_jaxpr: Any, body_jaxpr: Any, cond_nconsts: int, body_nconsts: int
-) -> list[_Value]:
-    """Loop while any lane goes on, and keep the state of those that have ended."""
+) -> list[_Value] | None:
+    """A loop that all lanes leave at the same time; None for any other."""
     for_test, for_body = inputs[:cond_nconsts], inputs[cond_nconsts : cond_nconsts + body_nconsts]
     start = inputs[cond_nconsts + body_nconsts :]
     batched = [value.batched for value in start]
-    while True:  # a loop counter that all lanes share stays a scalar
-        (diverges,) = _dependence(cond_jaxpr, [*(value.batched for value in for_test), *batched])
+    for _ in start:  # what no lane touches, such as a counter, stays shared
         after = _dependence(body_jaxpr, [*(value.batched for value in for_body), *batched])
-        after = [diverges or old or new for old, new in zip(batched, after, strict=True)]
-        if after == batched:
-            break
-        batched = after
+        batched = [old or new for old, new in zip(batched, after, strict=True)]
+    if any(_dependence(cond_jaxpr, [*(value.batched for value in for_test), *batched])):
+        return None
 
     def pack(values: Sequence[_Value]) -> list[Array]:
         return [_spread(value, lanes) if wide else value.array for value, wide in zip(values, batched, strict=True)]
 
-    def going(state: list[Array]) -> Array:
-        return _call(cond_jaxpr, [*for_test, *map(_Value, state, batched)], lanes)[0].array
-
-    def turn(state: list[Array]) -> list[Array]:
-        new = pack(_call(body_jaxpr, [*for_body, *map(_Value, state, batched)], lanes))
-        if not diverges:
-            return new
-        mask = going(state)
-        return [lax.select(jnp.broadcast_to(mask, old.shape), array, old) for array, old in zip(new, state, strict=True)]
-
-    return list(map(_Value, lax.while_loop(lambda state: going(state).any(), turn, pack(start)), batched))
+    end = lax.while_loop(
+        lambda state: _call(cond_jaxpr, [*for_test, *map(_Value, state, batched)], lanes)[0].array,
+        lambda state: pack(_call(body_jaxpr, [*for_body, *map(_Value, state, batched)], lanes)),
+        pack(start),
+    )
+    return list(map(_Value, end, batched))
 
 
 def _dependence(traced: Any, batched: list[bool]) -> list[bool]:
-    """Which results of a program depend on the inputs that are marked."""
-    program: Jaxpr = traced.jaxpr
+    """Which results of a program may differ between lanes."""
+    program = traced.jaxpr
     marked = {variable for variable, wide in zip(program.invars, batched, strict=True) if wide}
 
     def is_marked(atom: Any) -> bool:
         return not isinstance(atom, Literal) and atom in marked
 
     for step in program.eqns:
-        if any(map(is_marked, step.invars)):
+        if step.primitive.name != "custom_vmap_call" and any(map(is_marked, step.invars)):
             marked.update(step.outvars)
     return [is_marked(atom) for atom in program.outvars]

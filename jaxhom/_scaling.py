@@ -17,8 +17,10 @@ def _exponent(x: Array) -> Int[Array, "..."]:
     return (_bits(x) >> info.nmant) - (info.maxexp - 1)
 
 
-def times_power_of_two(x: Array, exponent: Count) -> Array:
+def times_power_of_two(x: Array, exponent: Count | int) -> Array:
     """x * 2^exponent. `jnp.ldexp` would cost a `pow` for each entry."""
+    if isinstance(exponent, int):
+        return x * 2.0**exponent
     info = jnp.finfo(x.dtype)
     for _ in range(3):  # one factor cannot carry a number from one end of the range to the other
         part = jnp.clip(exponent, info.minexp, info.maxexp - 1)

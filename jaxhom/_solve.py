@@ -3,17 +3,23 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import dataclasses
+import functools
 import jax
+from jax import lax
+from jaxtyping import Array
+from jax.custom_batching import custom_vmap
 
-from ._arrays import is_traced
+from ._arrays import is_traced, when
 from ._explain import explain
-from ._inputs import Options, gather
-from ._pipeline import solve_problem
+from ._inputs import Options, Problem, Task, gather, make_task
+from ._implicit import differentiable
+from ._pipeline import find_solution, has_shortcut, try_shortcut
+from ._sharding import placed_automatically
 from ._solution import Solution, SolveError
 from .linear import LinearSolver
 from .tracking import Method
 
-_compiled = jax.jit(solve_problem, static_argnums=1)
 
 
 def solve(
@@ -52,7 +58,43 @@ def solve(
         SolveError: if there is no accepted answer, `throw` is set and the inputs are concrete.
     """
     problem = gather(A, b, lower_order, x0, tol)
-    solution = _compiled(problem, Options(method, max_steps, branch, linear_solver, save_path))
+    solution = _solve(problem, Options(method, max_steps, branch, linear_solver, save_path))
     if throw and not is_traced(solution.x) and int(solution.status):
         raise SolveError(explain(problem, solution), solution)
     return solution
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _solve(problem: Problem, options: Options) -> Solution:
+    def run(problem: Problem) -> Solution:
+        task = make_task(problem, options)
+        solution = (_find_with_shortcut if has_shortcut(task) else find_solution)(lax.stop_gradient(task))
+        x = differentiable(task.A, task.b, solution.x, task.settings.solver)
+        return finish(dataclasses.replace(solution, x=x), padded=bool(problem.lower_order))
+
+    return placed_automatically(run, problem)
+
+
+def finish(solution: Solution, padded: bool) -> Solution:
+    """Drop the unknown that lower-order terms added."""
+    if not padded:
+        return solution
+    path = solution.path and dataclasses.replace(solution.path, x=solution.path.x[..., :-1])
+    return dataclasses.replace(solution, x=solution.x[..., :-1], path=path)
+
+
+_find_with_shortcut = custom_vmap(find_solution)
+
+
+@_find_with_shortcut.def_vmap
+def _(size: int, batched: list[Any], task: Task) -> tuple[Solution, Any]:
+    leaves, structure = jax.tree.flatten(task)
+    axes = [0 if is_batched else None for is_batched in jax.tree.leaves(batched)]
+
+    def one(*leaves: Array) -> Solution:
+        task = jax.tree.unflatten(structure, leaves)
+        easy = try_shortcut(task)
+        return when(~easy.success, lambda _: find_solution(task), easy)
+
+    solution = jax.vmap(one, axes)(*leaves)
+    return solution, jax.tree.map(lambda _: True, solution)

@@ -85,6 +85,16 @@ class Tensor(eqx.Module):
     def product_cost(self) -> int:
         """About how many numbers one product with the Jacobian touches."""
 
+    @property
+    def workspace(self) -> int:
+        """About how many numbers a linearisation holds at once."""
+        return self.product_cost
+
+    @property
+    def is_tiny(self) -> bool:
+        """Whether the kernels are written out term by term, with no matrix product or scatter."""
+        return False
+
     def astype(self, dtype: np.dtype) -> Self:
         """The same tensor in another floating dtype."""
         return jax.tree.map(lambda leaf: leaf.astype(dtype) if eqx.is_inexact_array(leaf) else leaf, self)

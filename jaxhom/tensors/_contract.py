@@ -31,8 +31,8 @@ def _kron(x: Vector, power: int) -> Float[Array, " monomials"]:
     return jnp.outer(_kron(x, front), _kron(x, back)).ravel()
 
 
-def _is_tiny(T: Unfolded) -> bool:
-    return len(T) <= _UNROLL_DIMENSION and T.size <= _UNROLL_SIZE
+def is_tiny(n: int, size: int) -> bool:
+    return n <= _UNROLL_DIMENSION and size <= _UNROLL_SIZE
 
 
 def _combine(T: Float[Array, "before n after"], x: Vector) -> Float[Array, "before after"]:
@@ -42,7 +42,7 @@ def _combine(T: Float[Array, "before n after"], x: Vector) -> Float[Array, "befo
 def freeze_back(T: Unfolded, x: Vector, slots: int) -> Unfolded:
     """Put x into the last `slots` slots."""
     n = len(x)
-    if not _is_tiny(T):
+    if not is_tiny(n, T.size):
         return matmul(T.reshape(-1, n**slots), _kron(x, slots)).reshape(n, -1)
     for _ in range(slots):
         T = _combine(T.reshape(-1, n, 1), x).reshape(n, -1)
@@ -52,7 +52,7 @@ def freeze_back(T: Unfolded, x: Vector, slots: int) -> Unfolded:
 def freeze_front(T: Unfolded, x: Vector, slots: int) -> Unfolded:
     """Put x into the first `slots` slots."""
     n = len(x)
-    if not _is_tiny(T):  # a product for each row, since one product for all rows would transpose T
+    if not is_tiny(n, T.size):  # a product for each row, since one product for all rows would transpose T
         return matmul(jnp.broadcast_to(_kron(x, slots), (n, 1, n**slots)), T.reshape(n, n**slots, -1))[:, 0]
     for _ in range(slots):
         T = _combine(T.reshape(n, n, -1), x)

@@ -10,7 +10,7 @@ from .._arrays import Count, Flag, Scalar, Vector, float_array
 from .._solution import Status, first_status
 from ._alternate import both_halves, next_half
 from ._base import Linearisation, Tensor, Test, find_in
-from ._contract import Unfolded, contract, expand, matvec, split
+from ._contract import Unfolded, contract, expand, is_tiny, matvec, split
 
 _LARGE = 2**20  # entries; above this a tensor leaves the cache, and reading it is what costs time
 
@@ -37,6 +37,14 @@ class DenseTensor(Tensor):
     @property
     def product_cost(self) -> int:
         return self.n**2
+
+    @property
+    def workspace(self) -> int:
+        return 2 * self.n ** (1 + split(self.order - 1)[1])
+
+    @property
+    def is_tiny(self) -> bool:
+        return is_tiny(self.n, self.array.size)
 
     @property
     def dense_jacobian(self) -> bool:
@@ -72,6 +80,8 @@ class DenseTensor(Tensor):
         return np.arange(self.n) * sum(self.n**k for k in range(slots))
 
     def diagonal(self) -> Vector:
+        if self.is_tiny:  # a gather would be a loop over the systems of a batch
+            return self.array.ravel()[:: sum(self.n**k for k in range(self.order))]
         index = self._diagonal_index(self.order - 1)
         return jnp.take_along_axis(self._unfolded, index[:, None], axis=1, mode="promise_in_bounds")[:, 0]
 

@@ -36,6 +36,10 @@ class Padded(Tensor):
         return sum(part.product_cost for part in self._parts)
 
     @property
+    def workspace(self) -> int:
+        return sum(part.workspace for part in self._parts)
+
+    @property
     def log_terms(self) -> float:
         return max(part.log_terms for part in self._parts) + math.log2(len(self._parts))
 

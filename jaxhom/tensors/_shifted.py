@@ -51,6 +51,14 @@ class Shifted(Tensor):
         return self.B.product_cost
 
     @property
+    def workspace(self) -> int:
+        return self.B.workspace
+
+    @property
+    def is_tiny(self) -> bool:
+        return self.B.is_tiny
+
+    @property
     def log_terms(self) -> float:
         return self.B.log_terms
 

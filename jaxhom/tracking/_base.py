@@ -13,12 +13,12 @@ from ..linear import LinearSolver
 from ..tensors import Linearisation
 
 
-class Settings(NamedTuple):
+class Settings(eqx.Module):
     solver: LinearSolver
-    tol: Scalar | float
-    max_steps: int
-    save_path: bool
+    tol: Scalar
     x0: Vector | None
+    max_steps: int = eqx.field(static=True)
+    save_path: bool = eqx.field(static=True)
 
 
 class Tracked(NamedTuple):

@@ -1,0 +1,22 @@
+"""Let the compiler place the work on arrays that are split over devices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+
+
+def placed_automatically(fn: Callable[[Any], Any], argument: Any, split_rows: int | None = None) -> Any:
+    """`fn(argument)`. Under a mesh with Explicit axes every operation would need its own annotation, so go to Auto.
+
+    The result is then whole on each device or, if its `split_rows` divide evenly, split along its first axis.
+    """
+    meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(argument))]
+    mesh = next((mesh for mesh in meshes if AxisType.Explicit in mesh.axis_types), None)
+    if mesh is None:
+        return fn(argument)
+    even = split_rows is not None and split_rows % mesh.size == 0
+    layout = NamedSharding(mesh, PartitionSpec(mesh.explicit_axes) if even else PartitionSpec())
+    with jax.sharding.use_abstract_mesh(mesh):
+        return jax.sharding.auto_axes(fn, axes=mesh.explicit_axes, out_sharding=layout)(argument)
