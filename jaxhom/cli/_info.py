@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from ..io._records import Coordinates, Edges, Factors, Record, dense, is_cubical
-from ..io._source import Source, count, shape_text
+from ..io._source import FileError, Source, count, log, shape_text
 from . import _options
 from ._components import components, merged
 from ._console import json_text, print_facts, working
@@ -91,7 +91,7 @@ def _examine(record: Record, source: Source) -> dict[str, Any]:
 
     solution, ending = attempt(solve, tensor_of(record, source), np.ones(record.shape[0]))
     if ending["success"]:
-        return _verdict(True, "A x^(m-1) = 1 has a positive solution") | _margin(record, source, np.asarray(solution.x))
+        return _verdict(True, "A x^(m-1) = 1 has a positive solution") | _margin(record, source, solution)
     verdict = _verdict(False if ending["status"] in _DISPROVED else None, ending["message"])
     if ending["status"] in ("not_m_tensor", "ill_conditioned"):
         return verdict | _margin(record, source)
@@ -107,11 +107,15 @@ def _bracket(record: Record, source: Source) -> tuple[float, float]:
 
 
 def _radius(record: Record, source: Source) -> dict[str, Any]:
-    lower, upper = _bracket(record, source)
+    try:
+        lower, upper = _bracket(merged(record) if isinstance(record, Edges) else record, source)
+    except FileError as error:
+        log.info("left out the spectral radius: %s", error)
+        return {}
     return {"spectral_radius": (lower + upper) / 2, "bracket": [lower, upper]} if math.isfinite(upper) else {}
 
 
-def _margin(A: np.ndarray | Coordinates, source: Source, x: np.ndarray | None = None) -> dict[str, Any]:
+def _margin(A: np.ndarray | Coordinates, source: Source, solution: Any = None) -> dict[str, Any]:
     """s - ρ(sI - A), with s the largest diagonal entry. If A x^p = 1, it also lies between the extremes of 1 / x^p."""
     from ..io._tensors import minus_from_diagonal
 
@@ -120,10 +124,11 @@ def _margin(A: np.ndarray | Coordinates, source: Source, x: np.ndarray | None = 
     lower, upper = _bracket(minus_from_diagonal(s, A), source)
     rounding = 4 * math.ulp(s)
     least, most = s - upper - rounding, s - lower + rounding
-    if x is not None:
+    if solution is not None:
+        x, error, p = np.asarray(solution.x), float(solution.error_bound), len(A.shape) - 1
         with np.errstate(over="ignore", under="ignore"):
-            ratios = x ** (1.0 - len(A.shape))
-        least, most = sorted([float(np.fmax(least, ratios.min())), float(np.fmin(most, ratios.max()))])
+            least = float(np.fmax(least, (x.max() * (1 + error)) ** -p))
+            most = float(np.fmin(most, (x.min() * (1 - error)) ** -p))
     return {"margin": (least + most) / 2, "bracket": [least, most], "largest_diagonal": s}
 
 

@@ -46,4 +46,7 @@ def dimension(record: Record, source: Source) -> int:
 def tensor_of(record: Record, source: Source) -> Any:
     from ..io._tensors import from_record
 
+    if isinstance(record, Edges):  # the series that pads small edges has this many coefficients
+        largest, spread = int(record.sizes.max()), int(np.ptp(record.sizes))
+        source.reserve(8 * largest * (spread + 1) ** 3, f"mixing edges of {largest - spread} to {largest:,} nodes")
     return from_record(in_float64(record), source)

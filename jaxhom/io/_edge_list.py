@@ -1,6 +1,7 @@
 """Hypergraphs as text, with the nodes of one edge on each line."""
 
 import collections
+import contextlib
 import csv
 import itertools
 import re
@@ -21,7 +22,8 @@ SUFFIXES = (".edges", ".edgelist", ".csv", ".tsv", ".txt")
 _MARK = "# one edge on each line\n"  # what we write first, so that reading it back needs no guess
 _WHOLE = re.compile(r"(?:0|[1-9]\d{0,17})(?:\.0*)?", re.ASCII)
 _COLUMN = re.compile(
-    r"(?:(?:hyper)?edge|node|vertex|member|author|source|target|src|dst|from|to|weight)s?(?:[ _]?(?:id|\d+|[a-z]))?",
+    r"from|to|(?:(?:hyper)?edge|node|vertex|member|author|person|source|target|src|dst|weight)s?"
+    r"(?:[ _]?(?:id|\d+)|[ _][a-z])?",
     re.IGNORECASE,
 )
 
@@ -33,16 +35,18 @@ class _Line(NamedTuple):
 
 def claims(source: Source) -> bool:
     """Tell an edge list from a table of numbers."""
-    if source.options.kind or source.options.decimal or source.role in ("tensor", "vector"):
+    if source.options.kind:
         return source.options.kind == "hypergraph"
     if source.suffix in (".edges", ".edgelist") or source.text.content.startswith(_MARK):
         return True
+    if source.options.decimal or source.role in ("tensor", "vector") or source.suffix == ".tns":
+        return False
     text = without_comments(split_separator_line(source.text.content[:CHUNK])[1])
     rows = [re.findall(r'[^\s,;|"]+', row.text) for row in itertools.islice(rows_of(text), SAMPLE)]
-    if source.suffix == ".tns" or has_header(source):
-        return False
-    if any(len(row) > 1 and all(map(_COLUMN.fullmatch, row)) for row in rows[:5]):
+    if any(len(row) > 1 and _is_header(row) for row in rows[:5]):
         return True
+    if has_header(source):
+        return False
     numeric = [2 * sum(map(meant_as_number, row)) > len(row) for row in rows]
     start = numeric.index(True) if any(numeric) else 0
     if not rows or 2 * sum(numeric) <= len(rows) - start:
@@ -50,25 +54,35 @@ def claims(source: Source) -> bool:
     return _are_edges(source, rows[start:], text, one_name=start > 0 and len(rows[start - 1]) == 1)
 
 
+def _is_header(fields: list[str]) -> bool:
+    known = sum(bool(_COLUMN.fullmatch(field)) for field in fields)
+    return known == len(fields) or 2 * known >= max(len(fields), 4)
+
+
 def _are_edges(source: Source, rows: list[list[str]], text: str, one_name: bool) -> bool:
     """Whether rows of numbers list nodes, rather than entries or values. `one_name` is about the header above."""
     widths = collections.Counter(map(len, rows))
     regular = widths.most_common(1)[0][1] > 0.7 * len(rows)
     whole = all(_WHOLE.fullmatch(field) or not meant_as_number(field) for row in rows for field in row)
-    diagonal = regular and any(len(row) > 2 and len(set(row[:-1])) == 1 for row in rows)
+    on_diagonal = any(len(row) > 2 and len(set(row[:-1])) == 1 for row in rows)
+    repeats = regular and (on_diagonal or sum(len(set(row[:-1])) < len(row) - 1 for row in rows) > 0.2 * len(rows))
     advice = source.option("kind", "hypergraph", "coordinates", "matrix", "vector")
+    guess = f"read these whole numbers as the nodes of edges; to be sure, use {advice}"
     if source.role == "hypergraph":
-        if regular and (diagonal or any(re.search(r"\d\.\d*[1-9]", row[-1]) for row in rows)):
+        fractions = any(re.search(r"\d(?:\.\d*[1-9]|[eE]-)", row[-1]) for row in rows)
+        if regular and (fractions or all("." in row[-1] and "." not in row[0] for row in rows)):
             raise source.error(f"the last column may hold nodes or values; add a header, or use {advice}")
+        if repeats:
+            source.warn(guess)
         return True
-    if not whole or diagonal or len(rows) == 1 or max(widths) == 1 or (";" in text and "," in text):
+    if not whole or repeats or len(rows) == 1 or max(widths) == 1 or (";" in text and "," in text):
         return False
     if max(widths) == 2:
         if "," in text and (1 in widths or one_name or any(len(row[-1]) > 9 for row in rows)):
             return False  # a column with decimal commas
         raise source.error(f"pairs of whole numbers may be edges, or the values of a vector; use {advice}")
     if len(widths) == 1:
-        source.warn(f"read these whole numbers as the nodes of edges; to be sure, use {advice}")
+        source.warn(guess)
     return True
 
 
@@ -79,21 +93,26 @@ def read(source: Source) -> Record:
     rows = [_Line(number, fields) for number, line in lines if (fields := _split(source, number, line, delimiter))]
     names = [] if text.startswith(_MARK) or source.options.skip_rows is not None else _take_headings(source, rows)
 
-    weights = None
-    if "weight" in names:
-        weights = np.array([_take_weight(source, row, names) for row in rows])
-    edges = [[field for field in row.fields if field] for row in rows]
+    weights = np.array([_weight(source, row, names) for row in rows]) if "weight" in names else None
     if len(names) == 2 and sum("edge" in name for name in names) == 1 and weights is None:
         edges = _group_incidences(source, rows, edge_column=int("edge" in names[1]))
-    elif any("edge" in name for name in names) and len(names) > 1:
-        advice = f"remove it, or use {source.option('skip_rows', rows[0].number - 1 if rows else 1)}"
-        raise source.error(f"a column seems to name the edges, and would be read as nodes; {advice}")
+    else:
+        others = {k: name for k, name in enumerate(names) if "edge" in name or not _COLUMN.fullmatch(name)}
+        others = others if len(others) < len(names) else {}
+        if others:
+            source.warn(f"left out the columns that name no nodes: {', '.join(map(quote, others.values()))}")
+        skipped = {*others, *(k for k, name in enumerate(names) if name == "weight")}
+        edges = [[field for k, field in enumerate(row.fields) if field and k not in skipped] for row in rows]
 
     labels = set(itertools.chain.from_iterable(edges))
     if all(map(_WHOLE.fullmatch, labels)):
         numbers = {label: int(label.partition(".")[0]) for label in labels}
         nodes = np.fromiter((numbers[label] for edge in edges for label in edge), np.int64)
         return Edges.of_numbers(nodes, np.fromiter(map(len, edges), np.int64), weights)
+    words = {label for label in labels if not _WHOLE.fullmatch(label)}
+    if 5 * len(words) <= len(labels):
+        number, word = next((row.number, field) for row in rows for field in row.fields if field in words)
+        source.warn(f"most nodes are numbers, but {quote(word)} is not; took it for a node too", number)
     record = Edges.of_labels(edges, weights)
     source.check_labels(record.labels)
     return record
@@ -104,7 +123,7 @@ def _significant(source: Source, text: str) -> Iterator[tuple[int, str]]:
     doubtful = []
     for number, line in enumerate(text.split("\n"), 1):
         line = line.strip(" ")
-        if re.match(r'[#%]|//|"# [^"]*"[,;\t]*$', line):
+        if re.match(r'[#%]|//|```\w*$|"# [^"]*"[,;\t]*$', line):
             doubtful += [number] if re.match(r"[#%]\w", line) else []
         elif line.strip(" \t,;|"):
             yield number, line if '"' in line else re.sub(r"[ \t]#(?: .*|$)", "", line)
@@ -149,7 +168,7 @@ def _split(source: Source, number: int, line: str, delimiter: str | None) -> lis
 def _take_headings(source: Source, rows: list[_Line]) -> list[str]:
     """Remove a header and the titles above it, or words above rows of numbers. Return the header's names."""
     top = rows[:5]
-    headers = [k for k, row in enumerate(top) if all(map(_COLUMN.fullmatch, row.fields))]
+    headers = [k for k, row in enumerate(top) if _is_header(row.fields)]
     worded = len(list(itertools.takewhile(lambda row: not any(map(_WHOLE.fullmatch, row.fields)), top)))
     if headers and not any(_COLUMN.fullmatch(field) for row in rows[headers[0] + 1 :] for field in row.fields):
         length = headers[0] + 1
@@ -163,16 +182,14 @@ def _take_headings(source: Source, rows: list[_Line]) -> list[str]:
             f"took {quote(' '.join(fields))} for a heading; if it is an edge, use {source.option('skip_rows', 0)}",
             number,
         )
-    names = [field.lower() for field in headings[-1].fields]
-    return [name.replace("weights", "weight") for name in names] if headers else []
+    return [name.lower().replace("weights", "weight") for name in headings[-1].fields] if headers else []
 
 
-def _take_weight(source: Source, row: _Line, names: list[str]) -> float:
-    try:
-        if len(row.fields) <= len(names):
-            return float(row.fields.pop(names.index("weight")).replace(",", "."))
-    except (IndexError, ValueError):
-        pass
+def _weight(source: Source, row: _Line, names: list[str]) -> float:
+    with contextlib.suppress(IndexError, ValueError):
+        weight = float(row.fields[names.index("weight")].replace(",", "."))
+        if len(row.fields) <= len(names) and np.isfinite(weight):
+            return weight
     raise source.error("the row has no number in the column of weights, or more cells than the header", row.number)
 
 

@@ -24,7 +24,9 @@ def read(source: Source) -> Record:
     try:
         document = json.loads(source.text.content)
     except json.JSONDecodeError as error:
-        raise source.error(f"it is not valid JSON: {error.msg} (column {error.colno})", error.lineno) from None
+        cause = f"it is not valid JSON: {error.msg} (column {error.colno})"
+        cause += f"; nor is it UTF-8, so try {source.option('encoding', 'NAME')}" if source.text.guessed else ""
+        raise source.error(cause, error.lineno) from None
     except RecursionError:
         raise source.error("its JSON is nested too deeply") from None
     if not isinstance(document, dict) or not {"incidences", "edge-dict"} & set(document):
@@ -54,10 +56,12 @@ def _read_hif(source: Source, document: dict[str, Any]) -> Edges:
     for number, record in enumerate(edges):
         edge = _label(source, record.get("edge"), '"edge" of edge', number)
         members.setdefault(edge, [])
-        if record.get("weight") is not None:
+        if "weight" in record:
             weight = record["weight"]
             if type(weight) not in (int, float) or not math.isfinite(weight):
-                raise source.error(f"the weight of edge {quote(edge)} is {quote(weight)}, not a finite number")
+                raise source.error(
+                    f"the weight of edge {quote(edge)} is {quote(json.dumps(weight))}, not a finite number"
+                )
             if weights.setdefault(edge, weight) != weight:
                 raise source.error(f"edge {quote(edge)} is listed twice, with different weights")
     labels = [_label(source, record.get("node"), '"node" of node', number) for number, record in enumerate(nodes)]
@@ -73,7 +77,7 @@ def _read_hif(source: Source, document: dict[str, Any]) -> Edges:
 
 def _read_xgi(source: Source, document: dict[str, Any]) -> Edges:
     edges, nodes = document["edge-dict"], document.get("node-data", {})
-    if "di" in str(document.get("type", ""))[:2]:
+    if str(document.get("type")).startswith("di"):
         raise _directed(source)
     if not (isinstance(edges, dict) and isinstance(nodes, dict) and all(type(e) is list for e in edges.values())):
         raise source.error('"edge-dict" must give a list of nodes for each edge, and "node-data" must be an object')

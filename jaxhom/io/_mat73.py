@@ -18,7 +18,11 @@ _MOST_CELLS = 64  # one factor for each axis
 
 
 def claims(source: Source) -> bool:
-    """MATLAB puts 512 bytes of its own first. Other HDF5 files need not have their axes reversed."""
+    return source.data.startswith(_SIGNATURE) or _has_header(source)
+
+
+def _has_header(source: Source) -> bool:
+    """MATLAB puts 512 bytes of its own before the HDF5 data."""
     return source.data.startswith(_SIGNATURE, 512) or source.data.startswith(b"MATLAB 7.3")
 
 
@@ -71,5 +75,7 @@ class _Reader:
             return [self.value(node.file[cell], depth + 1) for cell in self.array(node).ravel()]
         if node.dtype.names == ("real", "imag"):
             return np.zeros(1, complex)  # enough to be refused as complex
+        if "MATLAB_class" not in node.attrs and not _has_header(self.source):
+            raise self.source.error("this HDF5 file is not from MATLAB, so the order of its axes is unknown")
         numeric = np.asarray(node.attrs.get("MATLAB_class", "double")).astype(str).item().startswith(_NUMERIC)
         return self.array(node) if numeric and node.dtype.kind in "fiub" else None

@@ -1,8 +1,11 @@
 """Rows of numbers in text, as programs and spreadsheets write them."""
 
+import contextlib
 import csv
+import functools
 import itertools
 import re
+import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,16 +15,17 @@ from ._source import CHUNK, FileError, Source, count, quote
 
 SAMPLE = 200  # rows that are looked at to tell how a file is laid out
 SPREADSHEETS = {".csv": ",", ".tsv": "\t"}
+REMARKS = re.compile(r"(?:remark|comment|note|description)s?", re.IGNORECASE)  # as the name of a column
 
 _PADDING = " \t,;|\xa0"  # what a blank row or the end of a row may be filled with
 _MISSING = r"#(?:DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!)"
-# Each starts with a literal, which lets the search skip through a large file.
-_COMMENTS = [
-    re.compile(r'"(?<![^\n]")#(?!\w).*'),
-    re.compile(rf"(?!{_MISSING})#(?<![\w.]#).*"),
-    re.compile(r"%(?<![^\n]%).*"),
-    re.compile(r"//(?<!\S//).*"),
-]
+_COMMENTS = {
+    '"#': re.compile(r'"(?<![^\n]")#(?!\w).*'),
+    "#": re.compile(rf"(?!{_MISSING})#(?<![\w.]#).*"),
+    "%": re.compile(r"%(?<![^\n]%).*"),
+    "//": re.compile(r"//(?<!\S//).*"),
+    "```": re.compile(r"```(?<![^\n]```)\w*"),
+}
 _SEPARATOR_LINE = re.compile(r'\A"?sep=([,;\t|])"?(?=\n)', re.IGNORECASE)
 _NUMERIC_ROW = re.compile(r'[\s"]*[-+−]?[.,]?\d[-+−.,;|"\s\deEdD]*')
 _MEANT_AS_NUMBER = re.compile(rf"[-+−(]?[.,]?\d.*|[-+]?(?:nan|inf|infinity)|n/?a|null|none|{_MISSING}", re.IGNORECASE)
@@ -59,8 +63,8 @@ def rows_of(text: str, start: int = 0, end: int | None = None) -> Iterator[Row]:
 
 
 def without_comments(text: str) -> str:
-    for mark, comment in zip(('"#', "#", "%", "//"), _COMMENTS, strict=True):
-        if mark in text:
+    for mark, comment in _COMMENTS.items():
+        if mark[-1] in text and mark in text:  # one character is found much faster than two
             last = text.find("\n", text.rindex(mark)) % (len(text) + 1)  # most files have comments only at the top
             text = comment.sub("", text[:last]) + text[last:]
     return text
@@ -77,6 +81,7 @@ class Sheet:
         self.sample = [row for row in head if _NUMERIC_ROW.fullmatch(row.text)]
         self.delimiter = source.options.delimiter or declared or self._find_delimiter(head)
         self.decimal = source.options.decimal or self._find_decimal()
+        self.columns: int | None = None  # how many are read, if there are remarks to their right
 
     def rows(self, start: int = 0, end: int | None = None) -> Iterator[Row]:
         return rows_of(self.text, start, end)
@@ -92,6 +97,9 @@ class Sheet:
         return self.source.error(cause, self.line(row))
 
     def _find_delimiter(self, head: list[Row]) -> str:
+        for row in head[:10]:  # rows that end in remarks are not in the sample, so go by their header
+            if header := re.search(rf'([,;|\t]) ?"?{REMARKS.pattern}"?$', row.text, re.IGNORECASE):
+                return header[1]
         lines = [row.text.strip() for row in self.sample or head]
         unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines]
 
@@ -145,7 +153,7 @@ class Sheet:
             fields = row.text.split(self.delimiter)
         while fields and not fields[-1].strip():
             fields.pop()
-        return [field.strip() for field in fields]
+        return [field.strip() for field in fields[: self.columns]]
 
     def numbers(self, row: Row) -> list[float]:
         return [self._number(field, row) for field in self.fields(row)]
@@ -163,7 +171,7 @@ class Sheet:
             raise self._bad_row(f"{quote(field)} is not a number" if field else "a cell is empty", row) from None
 
     def _bad_row(self, cause: str, row: Row) -> FileError:
-        if row.start <= (self.sample[0].start if self.sample else 0):
+        if row.start == next(self.rows()).start:
             cause += f"; if the line is a title, use {self.source.option('skip_rows', self.line(row))}"
         return self.error(cause, row)
 
@@ -171,7 +179,7 @@ class Sheet:
         """The rows from `start` on, each of which must have `width` numbers."""
         blocks = [np.empty((0, width))]
         for first, last in self._blocks(start, len(self.text)):
-            block = self._parse_quickly(self.text[first:last])
+            block = self._parse_quickly(self.text[first:last], indices=width - 1)
             if block is None or block.shape[1] != width:
                 block = np.array([self._full_row(row, width) for row in self.rows(first, last)]).reshape(-1, width)
             blocks.append(block)
@@ -201,8 +209,10 @@ class Sheet:
             yield start, stop
             start = stop
 
-    def _parse_quickly(self, block: str) -> np.ndarray | None:
+    def _parse_quickly(self, block: str, indices: int = 0) -> np.ndarray | None:
         """Parse in C, over ten times as fast as `numbers`. Anything odd gives None, and is left to that method."""
+        if self.columns is not None:
+            return None
         if self.decimal == ",":
             if "." in block or self.delimiter == ",":
                 return None
@@ -214,7 +224,13 @@ class Sheet:
         if not any(map(str.strip, lines)) or ('"' in block and any(line.count('"') % 2 for line in lines)):
             return None
         delimiter = None if self.delimiter == " " else self.delimiter
+        parse = functools.partial(np.loadtxt, lines, delimiter=delimiter, comments=None, quotechar='"')
+        # Integers parse twice as fast as floats. Before version 2.3, NumPy cuts a fraction off with only a warning.
+        with contextlib.suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
+            if indices:
+                entries = parse(dtype=[("indices", np.int64, (indices,)), ("value", float)], ndmin=1)
+                return np.column_stack([entries["indices"], entries["value"]])
         try:
-            return np.loadtxt(lines, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
+            return parse(ndmin=2)
         except ValueError:
             return None

@@ -10,7 +10,7 @@ import numpy as np
 
 from ._indices import coordinates, is_whole
 from ._records import Coordinates, Edges, Factors, Record, is_vector
-from ._sheet import SAMPLE, SPREADSHEETS, Row, Sheet, meant_as_number
+from ._sheet import REMARKS, SAMPLE, SPREADSHEETS, Row, Sheet, meant_as_number
 from ._source import CHUNK, Source, quote
 from ._target import Target, write_columns
 
@@ -32,18 +32,26 @@ def _is_header(names: list[str]) -> bool:
 
 def has_header(source: Source) -> bool:
     """Whether one of the first lines, even a comment, is like `i,j,k,value`."""
-    lines = (re.findall(r"\w+", line.lower()) for line in source.text.content[:CHUNK].split("\n", 10)[:10])
-    return any(_is_header(names) and any(name.startswith("val") for name in names) for names in lines)
+    for line in source.text.content[:CHUNK].split("\n", 10)[:10]:
+        names = [name for name in re.findall(r"\w+", line.lower()) if not REMARKS.fullmatch(name)]
+        if _is_header(names) and (any(name.startswith("val") for name in names) or REMARKS.search(line)):
+            return True
+    return False
 
 
 def read(source: Source) -> Record:
     if source.text.content.startswith("%%MatrixMarket"):  # its line of sizes would pass for an entry
         raise source.error("Matrix Market files are not supported; pass scipy.io.mmread's result to jaxhom.save")
     sheet = Sheet(source)
+    _cut_remarks(sheet)
     widths = collections.Counter(len(sheet.fields(row)) for row in sheet.sample)
     width = widths.most_common(1)[0][0] if widths else 0
     first, names = _skip_headings(sheet, width)
     table = sheet.grid(first.start, width or len(sheet.fields(first)))
+    if table.shape[1] == 1 and (gap := re.compile(r'\n[ \t,;"]*\n[ "]*[-+.\d]').search(sheet.text, first.start)):
+        source.note("skipped lines without a value, such as this", sheet.text.count("\n", 0, gap.start()) + 2)
+    if len(names) == table.shape[1] > 1 and set(map(str.lower, names)) <= set("ijklmn"):
+        raise sheet.error("the header names only indices, so the values are missing", first)
     if len(names) == table.shape[1]:
         table = _arrange(source, table, names)
     elif len(names) > 1 and _is_header(names):
@@ -51,6 +59,14 @@ def read(source: Source) -> Record:
     listed = source.suffix == ".tns" or has_header(source)
     listed |= len(names) >= table.shape[1] and any(_VALUE_NAME.fullmatch(name) and len(name) > 1 for name in names)
     return _interpret(source, table, listed, functools.partial(sheet.line_of, first.start))
+
+
+def _cut_remarks(sheet: Sheet) -> None:
+    for row in itertools.islice(sheet.rows(), 10):
+        *names, last = sheet.fields(row) or [""]
+        if REMARKS.fullmatch(last) and _is_header(names):
+            sheet.source.note(f"left out the column {quote(last)}", sheet.line(row))
+            sheet.columns = len(names)
 
 
 def _skip_headings(sheet: Sheet, width: int) -> tuple[Row, list[str]]:
@@ -61,13 +77,15 @@ def _skip_headings(sheet: Sheet, width: int) -> tuple[Row, list[str]]:
         fields = sheet.fields(row)
         numeric = sum(map(meant_as_number, fields))
         from_pandas = not skipped and len(fields) > 1 and fields == ["", *map(str, range(len(fields) - 1))]
-        if not from_pandas and (2 * numeric > len(fields) or 2 * numeric == len(fields) == width):
+        under_header = len(names) == width and _is_header(names)  # only a row of units may come between
+        mostly_numbers = 2 * numeric > len(fields) or 2 * numeric == len(fields) == width
+        if not from_pandas and (mostly_numbers or (numeric and under_header)):
             for heading, has_number in skipped:
                 report = sheet.source.warn if has_number else sheet.source.note
                 report(f"took {quote(heading.text)} for a heading", sheet.line(heading))
             return row, names
         skipped.append((row, numeric > 0))
-        if not (len(names) == width and _is_header(names)):  # a row of units may follow the header
+        if not under_header:
             names = [name.strip() for name in row.text.split("\t")] if "\t" in row.text else fields
     if skipped:
         raise sheet.error(f"{quote(skipped[0][0].text)} is not followed by any row of numbers", skipped[0][0])

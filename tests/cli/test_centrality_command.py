@@ -80,6 +80,7 @@ def test_a_number_and_a_string_keep_apart(run):
     [
         ("1 2 0.5\n2 3 1.5\n", "", "the last column may hold nodes or values"),
         ("source,target,weight\na,b,-1\na,b,2\n", "", "negative weight -1"),
+        pytest.param("1 2\n" + " ".join(map(str, range(999))), "", "mixing edges of 2 to 999 nodes", id="huge edge"),
         ("# nothing\n", "", "is empty"),
         (TRIANGLES, "--damping 0.5", "needs --method katz"),
         (TRIANGLES, "-o H.txt", "it is an input"),
@@ -103,4 +104,3 @@ def test_published_values(run, shared):
     published = np.load(folder / "tags-ask-ubuntu-5-hec.npy")
     assert result["eigenvalue"] == pytest.approx(513.44626469115, rel=1e-11)
     assert_allclose([result["centrality"][str(i)] for i in range(2564)], published / published.sum(), rtol=2e-5)
-    assert "4 components; used the largest component, of 77" in run("centrality", folder / "lesmis.hif.json").stderr

@@ -18,6 +18,9 @@ NAMES = "Zoë,van Dyk,C#\nC#,007\nZoë,007\n"
         "1,2,3,\r\n3, 10,,\r\n,,\r\n2\t3 10\r\n",
         "# edges\n1 2 3 # first\n\n3.0 10.0\n2 3 10 10\n",
         "Meetings in May\nfirst;second;third\n1;2;3\n3;10;\n2;3;10\n",
+        "edge id,node1,node2,node3,time\n7,1,2,3,1700\n8,3,10,,1800\n9,2,3,10,1900\n",
+        "Details,,Values\nnode1,node2,node3\n1,2,3\n3,10\n2,3,10\n",
+        "```\n1 2 3\n3 10\n2 3 10\n```\n",
         "edge,node\na,1\na,2\nb,3\nb,10\nc,2\nc,3\nc,10\na,3\n",
     ],
 )
@@ -50,9 +53,12 @@ def test_guesses_are_reported(put, caplog):
     assert "--encoding" in caplog.text
     jaxhom.load(put("H.txt", "a b\n#jax b\n"))
     assert "line 2: took 1 line like this for comments" in caplog.text
+    jaxhom.load(put("H.txt", "1 2 3\n3 4\n4 5 6 l\n"))
+    assert "line 3: most nodes are numbers, but 'l' is not" in caplog.text
 
 
 def test_nodes_that_look_like_a_header(put):
+    assert len(jaxhom.load(put("H.txt", "tom toy\nfox owl\n")).edges) == 2
     assert len(jaxhom.load(put("H.txt", "node1 node2\nnode2 node3\n")).edges) == 2
     assert len(jaxhom.load(put("H.txt", "source target\na b\n"), skip_rows=0).edges) == 2
 

@@ -136,6 +136,13 @@ def test_version_73(version_73, A, cp, entries):
             jaxhom.load(version_73, variable=name)
 
 
+def test_other_hdf5_files_are_refused(A):
+    with h5py.File("A.mat", "w") as file:
+        file["A"] = A
+    with pytest.raises(ValueError, match="not from MATLAB"):
+        jaxhom.load("A.mat")
+
+
 def test_version_73_without_h5py(version_73, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[hdf5\]".*pip install h5py'):

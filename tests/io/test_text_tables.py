@@ -35,6 +35,8 @@ SAME = {
     "title.csv": "Tensor,,,\nRun 3 of the survey,,,\n,,,\n" + CSV,
     "title.tns": "A tensor of order 3\n" + TNS,
     "title-like-a-header.tns": "Data for the tensor\n" + TNS,
+    "remarks.csv": CSV.replace("\n", ",checked\n").replace("checked", "Remarks", 1),
+    "fenced.csv": f"```csv\n{CSV}```\n",
     "separator-line.csv": "sep=;\n" + EUROPEAN,
     "blank-rows.csv": EUROPEAN.replace("\n2", "\n;;;\n\n  \n2") + ";;;\n",
     "trailing-commas.csv": CSV.replace("\n", ",,\n"),
@@ -74,6 +76,7 @@ def test_same_tensor(name, put, entries):
         "1,5;\n2,0;\n0,25;\n",
         "b\n1,5\n2,0\n0,25\n",
         "Right-hand side\n\nvalue\n1.5\n2\n0.25\n",
+        "b,Notes\n1.5,checked\n2\n0.25,checked\n",
         "b1,b2,b3\n1.5,2,0.25\n",
         "i,b\n3,0.25\n1,1.5\n2,2\n",
         ",0\n0,1.5\n1,2\n2,0.25\n",
@@ -125,6 +128,8 @@ def test_ambiguity_names_the_option_that_settles_it(text, flag, option, expected
         ("A.csv", "i,j,k,value\n1,1,1\n2,2,2\n", "line 2: the header names 4 columns"),
         ("A.csv", CSV.replace(".", ",").replace("-1\n", "-1,0\n"), "line 2: the header names 4 columns"),
         ("b.csv", "#DIV/0!\n1.5\n2\n", "line 1: '#DIV/0!' is not a number"),
+        ("b.csv", "b\nabout 1.5\n2\n3.5\n", "line 2: 'about' is not a number"),
+        ("A.csv", "i,j,k\n1,1,1\n2,2,2\n", "line 2: the header names only indices"),
         ("b.csv", "n/a\n1.5\n2\n", "line 1: 'n/a' is not a number"),
         ("A.tns", TOOLBOX.replace("\n5\n", "\n6\n"), "line 4: 6 entries should follow, not 5"),
         ("A.tns", TOOLBOX.replace("\n5\n", "\n4\n"), "line 4: 4 entries should follow, not 5"),
@@ -151,6 +156,8 @@ def test_what_is_skipped_merged_or_assumed_is_reported(put, caplog):
     for name, report in {"title.csv": "line 2: took 'Run 3 of", "repeats.tns": "added up 1 repeated entry"}.items():
         jaxhom.load(put(name, SAME[name]))
         assert report in caplog.text
+    jaxhom.load(put("b.csv", '1.5\n""\n2\n'))
+    assert "line 2: skipped lines without a value" in caplog.text
     assert jaxhom.load(put("B.tns", "1 2 3 0.5\n2 1 1 0.5\n")).n == 3
     assert "reach 2 × 2 × 3; took n = 3" in caplog.text
     jaxhom.load(put("B.tns", "1 2 1 0.5\n2 0 1 0.5\n"))
