@@ -110,7 +110,9 @@ def _solve_whole(batch: Batch, options: Options, chunk: int | None, mesh: Mesh |
     def on_one_device(batch: Batch) -> Solution:
         example = batch.example(options)
         if batch.size == 0:
-            return jax.tree.map(lambda leaf: jnp.zeros((0, *leaf.shape), leaf.dtype), jax.eval_shape(find_solution, example))
+            return jax.tree.map(
+                lambda leaf: jnp.zeros((0, *leaf.shape), leaf.dtype), jax.eval_shape(find_solution, example)
+            )
         width = chunk or choose_chunk(batch, example)
         solution = solve_range(lax.stop_gradient(batch), 0, batch.size, width, options)
 
@@ -126,11 +128,15 @@ def _solve_whole(batch: Batch, options: Options, chunk: int | None, mesh: Mesh |
         automatic = mesh.update(axis_types=(AxisType.Auto,) * len(mesh.axis_names)) if context.empty else context
         padding, rows = -batch.size % mesh.size, PartitionSpec(mesh.axis_names)
         padded = jax.tree.map(lambda leaf: jnp.concatenate([leaf, *[leaf[-1:]] * padding]), batch.stacked)
-        split = jax.shard_map(on_one_device, mesh=automatic, in_specs=(Batch(PartitionSpec(), rows),), out_specs=rows, check_vma=False)
+        split = jax.shard_map(
+            on_one_device, mesh=automatic, in_specs=(Batch(PartitionSpec(), rows),), out_specs=rows, check_vma=False
+        )
         return jax.tree.map(lambda leaf: leaf[: batch.size], split(batch._replace(stacked=padded)))
 
     run = on_one_device if mesh is None or batch.size == 0 else on_mesh
-    return placed_automatically(lambda batch: finish(run(batch), bool(batch.shared.lower_order)), batch, split_rows=batch.size)
+    return placed_automatically(
+        lambda batch: finish(run(batch), bool(batch.shared.lower_order)), batch, split_rows=batch.size
+    )
 
 
 _solve_block = jax.jit(solve_range, static_argnums=(2, 3, 4))

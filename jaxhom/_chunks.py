@@ -3,18 +3,18 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int
+from jaxtyping import Array
 
-from ._arrays import Count, blank
+from ._arrays import Count
 from ._inputs import Options, Problem, Task, make_task
 from ._lanes import map_lanes
 from ._pipeline import find_solution, has_shortcut, try_shortcut
-from ._solution import RUNNING, Solution
+from ._solution import Solution
 
 # How many numbers a chunk may occupy. A CPU wants them in its cache, unless it gains by sharing a large A.
 _CPU_CACHE, _CPU_SHARING, _ACCELERATOR = 2**17, 2**23, 2**28
@@ -76,11 +76,15 @@ def solve_range(batch: Batch, start: Count | int, size: int, chunk: int, options
     if has_shortcut(example):
         results = _in_turn(shortcuts, batch.stacked, start, size, chunk)
         unsolved = ~results.success
-        return lax.cond(unsolved.any(), lambda: _again(jax.vmap(general), batch.stacked, start, chunk, results), lambda: results)
+        return lax.cond(
+            unsolved.any(), lambda: _again(jax.vmap(general), batch.stacked, start, chunk, results), lambda: results
+        )
     return _in_turn(lambda part, _: jax.vmap(general)(part), batch.stacked, start, size, chunk)
 
 
-def _in_turn(solve: Callable[[Problem, Count], Solution], stacked: Problem, start: Count | int, size: int, chunk: int) -> Solution:
+def _in_turn(
+    solve: Callable[[Problem, Count], Solution], stacked: Problem, start: Count | int, size: int, chunk: int
+) -> Solution:
     """The last chunk overlaps the one before it, since padding the batch would copy it."""
 
     def one(number: Count) -> Solution:
@@ -94,7 +98,9 @@ def _in_turn(solve: Callable[[Problem, Count], Solution], stacked: Problem, star
     return jax.tree.map(join, lax.map(one, jnp.arange(-(-size // chunk))))
 
 
-def _again(solve: Callable[[Problem], Solution], stacked: Problem, start: Count | int, chunk: int, results: Solution) -> Solution:
+def _again(
+    solve: Callable[[Problem], Solution], stacked: Problem, start: Count | int, chunk: int, results: Solution
+) -> Solution:
     """Gather the systems that were not solved into chunks of their own, and solve those."""
     unsolved = ~results.success
     (queue,) = jnp.nonzero(unsolved, size=len(unsolved), fill_value=jnp.argmax(unsolved))

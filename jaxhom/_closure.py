@@ -44,7 +44,9 @@ class Closure(eqx.Module):
         if getattr(result, "shape", None) != arguments[0].shape:
             raise ValueError(f"{name} must return one array of shape {arguments[0].shape}, not {result}")
         if not jnp.issubdtype(result.dtype, jnp.floating) or result.dtype.itemsize < arguments[0].dtype.itemsize:
-            raise TypeError(f"{name} must return real numbers as precise as its {arguments[0].dtype} input, not {result.dtype}")
+            raise TypeError(
+                f"{name} must return real numbers as precise as its {arguments[0].dtype} input, not {result.dtype}"
+            )
         self.constants, self.program = [jnp.asarray(constant) for constant in traced.consts], traced.jaxpr
 
     def __call__(self, *arguments: Array) -> Vector:

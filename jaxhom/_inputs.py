@@ -40,7 +40,9 @@ def gather(A: Any, b: Any, lower_order: Sequence[Any], x0: Any, tol: Any) -> Pro
     if not isinstance(lower_order, list | tuple):
         raise TypeError("lower_order must be a list or tuple of tensors; for one term write lower_order=[B]")
     lower = tuple(passable(B, "a lower-order term") for B in lower_order)
-    return Problem(passable(A, "A"), passable(b, "b"), lower, None if x0 is None else passable(x0, "x0"), tolerance(tol))
+    return Problem(
+        passable(A, "A"), passable(b, "b"), lower, None if x0 is None else passable(x0, "x0"), tolerance(tol)
+    )
 
 
 def passable(value: Any, name: str) -> Any:
@@ -98,7 +100,9 @@ def make_task(problem: Problem, options: Options) -> Task:
         solver=choose_solver(A, options.linear_solver),
         tol=jnp.asarray(rounding_allowance(A, b.dtype) if problem.tol is None else problem.tol).astype(b.dtype),
         x0=x0,
-        max_steps=whole_number(method.default_max_steps if options.max_steps is None else options.max_steps, "max_steps"),
+        max_steps=whole_number(
+            method.default_max_steps if options.max_steps is None else options.max_steps, "max_steps"
+        ),
         save_path=bool(options.save_path),
     )
     return Task(A, b, method, settings, options.branch)

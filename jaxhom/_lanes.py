@@ -6,7 +6,6 @@ stays last and each system has a lane of its own. An operation without a rule he
 """
 
 import functools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -110,11 +109,15 @@ def _apply_to_lanes(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[Ar
         starts = [value.array for value in inputs[1:]]
         return [lax.dynamic_slice(first, [*starts, jnp.zeros_like(starts[0])], shape, allow_negative_indices=False)]
     if name in _REDUCTIONS and first.size:
-        return [_reduce(_REDUCTIONS[name], jnp.moveaxis(first, parameters["axes"], range(len(parameters["axes"]))).reshape(-1, *shape))]
-    SEEN.add(name)
+        return [
+            _reduce(
+                _REDUCTIONS[name],
+                jnp.moveaxis(first, parameters["axes"], range(len(parameters["axes"]))).reshape(-1, *shape),
+            )
+        ]
     axes = [-1 if value.batched else None for value in inputs]
     return jax.vmap(functools.partial(_bind, step), axes, -1)(*(value.array for value in inputs))
-SEEN=set()
+
 
 def _reduce(combine: Callable[[Array, Array], Array], array: Array) -> Array:
     """Along the first axis, a few whole slices at a time. XLA's own reduction would take one lane at a time."""

@@ -62,7 +62,13 @@ def power_steps(B: Tensor, ones: Vector, goal: Scalar | float, max_steps: int) -
 
 
 def noda_steps(
-    B: Tensor, start: Iterate, goal: Scalar | float, max_steps: int, solver: LinearSolver, wanted: Flag, irreducible: Flag
+    B: Tensor,
+    start: Iterate,
+    goal: Scalar | float,
+    max_steps: int,
+    solver: LinearSolver,
+    wanted: Flag,
+    irreducible: Flag,
 ) -> Iterate:
     """Inverse iteration with the upper end of the bracket as its shift: (upper·I - W) u = 1, x^p <- u · x^p."""
     p, allowance = B.order - 1, rounding_allowance(B, start.x.dtype)

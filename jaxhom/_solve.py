@@ -1,25 +1,24 @@
 """The entry point for one system."""
 
+import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any, Literal
 
-import dataclasses
-import functools
 import jax
 from jax import lax
-from jaxtyping import Array
 from jax.custom_batching import custom_vmap
+from jaxtyping import Array
 
 from ._arrays import is_traced, when
 from ._explain import explain
-from ._inputs import Options, Problem, Task, gather, make_task
 from ._implicit import differentiable
+from ._inputs import Options, Problem, Task, gather, make_task
 from ._pipeline import find_solution, has_shortcut, try_shortcut
 from ._sharding import placed_automatically
 from ._solution import Solution, SolveError
 from .linear import LinearSolver
 from .tracking import Method
-
 
 
 def solve(

@@ -9,4 +9,18 @@ from ._padded import Padded
 from ._shifted import Shifted, shifted
 from ._sparse import SparseTensor
 
-__all__ = ["CPTensor", "DenseTensor", "Entries", "FunctionTensor", "HypergraphTensor", "Linearisation", "Padded", "Shifted", "SparseTensor", "Tensor", "as_tensor", "find_in", "shifted",]
+__all__ = [
+    "CPTensor",
+    "DenseTensor",
+    "Entries",
+    "FunctionTensor",
+    "HypergraphTensor",
+    "Linearisation",
+    "Padded",
+    "Shifted",
+    "SparseTensor",
+    "Tensor",
+    "as_tensor",
+    "find_in",
+    "shifted",
+]

@@ -33,7 +33,9 @@ class CPTensor(Tensor):
         if len(shapes) < 2 or len(set(shapes)) > 1 or len(shapes[0]) != 2 or 0 in shapes[0]:
             raise ValueError(f"factors must be two or more arrays of one shape (n, rank), not of shapes {shapes}")
         rank = shapes[0][1]
-        self.weights = jnp.ones(rank, dtype) if weights is None else float_array(weights, "weights", dtype).astype(dtype)
+        self.weights = (
+            jnp.ones(rank, dtype) if weights is None else float_array(weights, "weights", dtype).astype(dtype)
+        )
         if self.weights.shape != (rank,):
             raise ValueError(f"weights has shape {self.weights.shape}, but the factors need ({rank},)")
 

@@ -127,7 +127,9 @@ class HypergraphTensor(Tensor):
 
     def _node_sums(self, terms: list[Members]) -> Vector:
         rows = jnp.concatenate([group.nodes.ravel() for group in self._groups])
-        return row_sums(jnp.concatenate([part.ravel() for part in terms]), rows, self.n, long=self._long_rows, ordered=False)
+        return row_sums(
+            jnp.concatenate([part.ravel() for part in terms]), rows, self.n, long=self._long_rows, ordered=False
+        )
 
     def contract(self, x: Vector) -> Vector:
         return self._node_sums([self._contributions(group, group.members(x)) for group in self._groups])

@@ -92,7 +92,9 @@ class Padded(Tensor):
         return jnp.pad(self.A.diagonal(), (0, 1), constant_values=1)
 
     def sign_status(self) -> Count:
-        return first_status(*((B.has_negative(), Status.NEGATIVE_ENTRY) for B in self.lower), otherwise=self.A.sign_status())
+        return first_status(
+            *((B.has_negative(), Status.NEGATIVE_ENTRY) for B in self.lower), otherwise=self.A.sign_status()
+        )
 
     def is_finite(self, like: Vector) -> Flag:
         return jnp.array([part.is_finite(like[:-1]) for part in self._parts]).all()

@@ -106,7 +106,9 @@ class SparseTensor(Tensor):
         return functools.reduce(operator.and_, [self.indices[:, k] == self.indices[:, 0] for k in range(1, self.order)])
 
     def diagonal(self) -> Vector:
-        return row_sums(jnp.where(self._on_diagonal(), self.values, 0), self.indices[:, 0], self.n, long=False, ordered=True)
+        return row_sums(
+            jnp.where(self._on_diagonal(), self.values, 0), self.indices[:, 0], self.n, long=False, ordered=True
+        )
 
     def largest_entry(self) -> Scalar:
         return jnp.abs(self.values).max(initial=0)
@@ -124,7 +126,9 @@ def _merge(indices: np.ndarray, values: Values, n: int) -> tuple[np.ndarray, Val
     """Sort the entries and add up repeats."""
     m = indices.shape[1]
     fits_one_key = n**m < 2**63  # then sorting is several times faster
-    order = np.argsort(np.ravel_multi_index(tuple(indices.T), (n,) * m)) if fits_one_key else np.lexsort(indices.T[::-1])
+    order = (
+        np.argsort(np.ravel_multi_index(tuple(indices.T), (n,) * m)) if fits_one_key else np.lexsort(indices.T[::-1])
+    )
     indices = indices[order]
     first = np.ones(len(indices), bool)
     first[1:] = np.any(indices[1:] != indices[:-1], axis=1)

@@ -6,4 +6,16 @@ from ._euler_newton import EulerNewton
 from ._monotone import MonotoneNewton
 from ._predictor_corrector import Curve, Local, follow
 
-__all__ = ["Curve", "EulerNewton", "Local", "Method", "MonotoneNewton", "Settings", "Tracked", "descend", "empty_path", "follow", "no_work",]
+__all__ = [
+    "Curve",
+    "EulerNewton",
+    "Local",
+    "Method",
+    "MonotoneNewton",
+    "Settings",
+    "Tracked",
+    "descend",
+    "empty_path",
+    "follow",
+    "no_work",
+]
