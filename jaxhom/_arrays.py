@@ -2,6 +2,8 @@
 
 import functools
 import operator
+import sys
+import traceback
 import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -70,8 +72,14 @@ def warn_if_cut(value: Any, name: str) -> None:
         warnings.warn(
             f"{name} is {value.dtype} and is cut to {default_float()}; to keep float64, call "
             'jax.config.update("jax_enable_x64", True) at start-up',
-            stacklevel=4,
+            stacklevel=_depth_of_caller(),
         )
+
+
+def _depth_of_caller() -> int:
+    """How far up the stack the user's code is, for a warning that names the user's line."""
+    packages = (frame.f_globals.get("__package__") or "" for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return next((depth for depth, name in enumerate(packages, 1) if not name.startswith(("jaxhom", "equinox"))), 1)
 
 
 def float_array(value: Any, name: str, dtype: np.dtype | None = None) -> Array:

@@ -1,5 +1,6 @@
 """Families of hard systems, and their answers to 60 digits. Nothing here uses jaxhom."""
 
+import collections
 import functools
 import itertools
 
@@ -46,14 +47,16 @@ def exact_answer(A, b, guess):
     The solution is unique, so a guess can only speed this up. It fails unless the residual vanishes.
     """
     n, p = len(b), A.ndim - 1
-    entries = [(tuple(index), mpmath.mpf(float(A[tuple(index)]))) for index in np.argwhere(A).tolist()]
     with mpmath.workdps(80):
+        monomials = collections.defaultdict(mpmath.mpf)
+        for i, *slots in np.argwhere(A).tolist():
+            monomials[(i, *sorted(slots))] += float(A[(i, *slots)])
         x = [mpmath.mpf(float(value)) for value in guess]
         for _ in range(30):
             scale = [mpmath.mpf(float(d)) * value**p for d, value in zip(diagonal(A), x, strict=True)]
             r = mpmath.matrix([-mpmath.mpf(float(b[i])) / scale[i] for i in range(n)])
             size, J = -r, mpmath.zeros(n)
-            for (i, *slots), value in entries:
+            for (i, *slots), value in monomials.items():
                 term = value * mpmath.fprod(x[j] for j in slots) / scale[i]
                 r[i], size[i] = r[i] + term, size[i] + abs(term)
                 for j in slots:
@@ -155,3 +158,16 @@ def hard_systems(m, n, seed=0):
     rng = np.random.default_rng(seed)
     for structure, scaling in itertools.product(STRUCTURES, SCALINGS):
         yield f"{structure.__name__}, {scaling.__name__}", *scaling(rng, *structure(rng, m, n))
+
+
+def chosen(rng, m, n, gap=0.05):
+    """(A, b, x) for an unsymmetric A that is not diagonally dominant, made from its solution."""
+    B, x = rng.random((n,) * m), rng.uniform(0.5, 2, n)
+    B[np.diag_indices(n, m)] = 0
+    pull = contract(B, x)
+    b = gap * (pull + 1)
+    return minus((pull + b) / x ** (m - 1), B), b, x
+
+
+def stack(systems):
+    return [np.stack(parts) for parts in zip(*systems, strict=True)]

@@ -14,7 +14,7 @@ from ._base import Entries, Linearisation, Tensor
 
 
 class Padded(Tensor):
-    """(x, z) -> (A x^p - sum_k z^(m-k) B_k x^(k-1), z^p). With 1 appended to b, z = 1 and x solves the user's system."""
+    """(x, z) -> (A x^p - sum_k z^(m-k) B_k x^(k-1), z^p). With 1 appended to b, the solution has z = 1."""
 
     A: Tensor
     lower: tuple[Tensor, ...]

@@ -1,0 +1,1 @@
+"""Tables, figures, applications and benchmarks. Run each with `python -m experiments.NAME`."""

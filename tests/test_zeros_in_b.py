@@ -1,0 +1,66 @@
+"""The greatest and the least solution, against slow monotone iteration."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxhom
+from jaxhom import Status
+from tests import families
+from tests.checks import assert_refused, relative_error
+
+
+def sparse_system(rng, m, n):
+    """Each row of B sums to at most half the diagonal, so that the slow iteration settles."""
+    B = rng.uniform(0.2, 1, (n,) * m) * (rng.random((n,) * m) < rng.uniform(0.5, 2.5) / n ** (m - 1))
+    B[np.diag_indices(n, m)] = 0
+    return families.minus(1 + 2 * B.reshape(n, -1).sum(axis=1), B), rng.uniform(0.5, 1, n) * (rng.random(n) < 0.3)
+
+
+@pytest.mark.parametrize(("m", "n"), [(2, 7), (3, 6), (4, 5)])
+@pytest.mark.parametrize(("branch", "start"), [("least", 0.0), ("greatest", 100.0)])
+def test_random_patterns(m, n, branch, start):
+    rng = np.random.default_rng(m)
+    for _ in range(120):
+        A, b = sparse_system(rng, m, n)
+        expected = families.monotone_iteration(A, b, np.full(n, start), sweeps=800)
+        expected[expected < 1e-25] = 0
+        assert relative_error(jaxhom.solve(A, b, branch=branch).x, expected) < 1e-12
+
+
+def test_the_two_branches_differ():
+    A = np.zeros((2,) * 4)
+    A[0, 0, 0, 0], A[0, 0, 0, 1], A[1, 1, 1, 1] = 1, -2, 1
+    both = jax.jit(lambda b: (jaxhom.solve(A, b).x, jaxhom.solve(A, b, branch="least").x))
+    greatest, least = both(np.array([0.0, 8]))
+    assert relative_error(greatest, [4, 2]) < 1e-14
+    assert relative_error(least, [0, 2]) < 1e-14
+
+
+@pytest.mark.parametrize("branch", ["least", "greatest"])
+def test_b_of_zeros(branch):
+    A, b, _ = families.chosen(np.random.default_rng(0), 3, 6)
+    solution = jaxhom.solve(A, 0 * b, branch=branch)
+    assert (solution.x == 0).all()
+    assert solution.residual == solution.error_bound == 0
+
+
+def test_least_ignores_a_bad_block_that_it_does_not_touch():
+    A = families.minus(1, np.zeros((6, 6, 6)))
+    A[4, 5, 5] = A[5, 4, 4] = -2
+    assert relative_error(jaxhom.solve(A, np.array([4.0, 0, 0, 0, 0, 0]), branch="least").x, [2, 0, 0, 0, 0, 0]) < 1e-15
+
+
+def test_hans_method_cannot_start():
+    A, b, _ = families.chosen(np.random.default_rng(0), 3, 6)
+    with pytest.raises(jaxhom.SolveError, match=r"b\[0\] = 0.*MonotoneNewton") as caught:
+        jaxhom.solve(A, b * np.arange(6), method=jaxhom.EulerNewton())
+    assert_refused(caught.value.solution, Status.ZERO_IN_B)
+
+
+def test_batches_mix_patterns():
+    rng = np.random.default_rng(0)
+    A, b = families.stack(sparse_system(rng, 3, 6) for _ in range(40))
+    b[::4] += 1
+    expected = [jaxhom.solve(*system).x for system in zip(A, b, strict=True)]
+    assert relative_error(jaxhom.solve_batch(A, b, chunk_size=8).x, expected) < 1e-13
