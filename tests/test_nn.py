@@ -1,0 +1,69 @@
+"""The layer."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+
+from jaxhom.nn import MTensorLayer
+from tests.checks import relative_error
+
+
+@pytest.fixture(autouse=True)
+def in_float32():
+    with jax.enable_x64(False):
+        yield
+
+
+bs = np.random.default_rng(0).uniform(0.1, 2, (32, 6)).astype("f")
+outputs = eqx.filter_jit(lambda layer: jax.vmap(layer)(bs))
+
+
+def with_noise(layer, size, seed):
+    rng = np.random.default_rng(seed)
+    return jax.tree.map(lambda leaf: leaf + size * rng.normal(size=leaf.shape).astype("f"), layer)
+
+
+@pytest.mark.parametrize("rank", [None, 3])
+def test_fits_another_layer_and_solves_at_any_parameters(rank):
+    layer, teacher = (MTensorLayer(6, 3, rank=rank, key=jax.random.key(seed)) for seed in (0, 1))
+    target, adam = 1.5 * outputs(teacher), optax.adam(0.02)
+
+    @eqx.filter_jit
+    def step(layer, state):
+        loss, gradient = eqx.filter_value_and_grad(lambda layer: jnp.mean((outputs(layer) - target) ** 2))(layer)
+        updates, state = adam.update(gradient, state)
+        return eqx.apply_updates(layer, updates), state, loss
+
+    state, losses = adam.init(layer), []
+    for _ in range(300):
+        layer, state, loss = step(layer, state)
+        losses.append(loss)
+    assert losses[-1] < losses[0] / 50
+
+    for size in (5, 100):
+        for seed in range(20):
+            assert (outputs(with_noise(layer, size, seed)) > 0).all()
+    assert relative_error(layer.tensor()(outputs(layer)[0]), bs[0]) < 1e-3
+
+
+@pytest.mark.parametrize("rank", [None, 3])
+def test_serialisation(rank, tmp_path):
+    layer = with_noise(MTensorLayer(6, 3, rank=rank, key=jax.random.key(0)), 1, 0)
+    eqx.tree_serialise_leaves(tmp_path / "layer.eqx", layer)
+    again = eqx.tree_deserialise_leaves(tmp_path / "layer.eqx", MTensorLayer(6, 3, rank=rank, key=jax.random.key(1)))
+    np.testing.assert_array_equal(outputs(again), outputs(layer))
+
+
+@pytest.mark.parametrize(("rank", "coupling"), [(None, (6, 6, 6)), (3, (3, 6, 3))])
+def test_stored_parameters_keep_their_meaning(rank, coupling, tmp_path):
+    """Equinox stores the coupling, the scale and the margin in this order. A parameter of 1.5 stands for 2."""
+    with open(tmp_path / "layer.eqx", "wb") as file:
+        for shape, value in [(coupling, 1.5), (6, 0), (6, -1.5)]:
+            np.save(file, np.full(shape, value, "f"))
+    layer = eqx.tree_deserialise_leaves(tmp_path / "layer.eqx", MTensorLayer(6, 3, rank=rank, key=jax.random.key(0)))
+    pull = 2 if rank is None else 8
+    assert relative_error(layer.tensor()(jnp.ones(6)), np.full(6, 0.5)) < 0.03
+    assert relative_error(layer.tensor()(jnp.eye(6)[0])[1], -pull / 36) < 1e-6
