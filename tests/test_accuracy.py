@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxhom
-from tests import families
+from experiments import families
 from tests.checks import relative_error
 
 EPS = np.finfo(float).eps

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxhom
-from tests import families
+from experiments import families
 from tests.checks import assert_refused, relative_error
 
 A, b, x = families.chosen(np.random.default_rng(0), 3, 6)

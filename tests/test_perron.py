@@ -6,7 +6,7 @@ import pytest
 
 import jaxhom
 from jaxhom import Status
-from tests import families
+from experiments import families
 from tests.checks import assert_close, relative_error
 
 rng = np.random.default_rng(0)

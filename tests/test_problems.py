@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from jaxhom import problems
-from tests import families
+from experiments import families
 from tests.checks import relative_error
 
 

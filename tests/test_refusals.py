@@ -6,7 +6,7 @@ import pytest
 
 import jaxhom
 from jaxhom import SolveError, Status
-from tests import families
+from experiments import families
 from tests.checks import assert_refused, relative_error
 
 rng = np.random.default_rng(0)

@@ -13,7 +13,7 @@ import pytest
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxhom
-from tests import families
+from experiments import families
 from tests.checks import assert_close, relative_error
 
 rng = np.random.default_rng(0)

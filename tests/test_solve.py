@@ -9,7 +9,7 @@ import pytest
 
 import jaxhom
 from jaxhom import EulerNewton, MonotoneNewton, SolveError, Status
-from tests import families
+from experiments import families
 from tests.checks import assert_refused, relative_error
 
 METHODS = [MonotoneNewton(), EulerNewton()]

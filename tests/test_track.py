@@ -8,7 +8,7 @@ import pytest
 
 import jaxhom
 from jaxhom import Status
-from tests import families
+from experiments import families
 from tests.checks import assert_close, assert_refused, relative_error
 
 

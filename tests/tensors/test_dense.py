@@ -7,7 +7,7 @@ import pytest
 
 import jaxhom
 from jaxhom import Status
-from tests import families
+from experiments import families
 from tests.checks import assert_refused, relative_error
 
 SHAPES = [(3, 104), (4, 33), (6, 11)]

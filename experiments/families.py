@@ -1,35 +1,40 @@
-"""Families of hard systems, and their answers to 60 digits. Nothing here uses jaxhom."""
+"""Families of hard systems, and their answers to 40 digits. Nothing here uses jaxhom."""
 
 import collections
 import functools
 import itertools
+from collections.abc import Iterable, Iterator
 
 import mpmath
 import numpy as np
+from numpy.random import Generator
+
+Array = np.ndarray
+System = tuple[Array, Array]
 
 
-def contract(A, x):
+def contract(A: Array, x: Array) -> Array:
     for _ in range(A.ndim - 1):
         A = A @ x
     return A
 
 
-def minus(s, B):
+def minus(s: float | Array, B: Array) -> Array:
     """sI - B."""
     A = -np.array(B, float)
     A[np.diag_indices(len(A), A.ndim)] += s
     return A
 
 
-def diagonal(A):
+def diagonal(A: Array) -> Array:
     return A[np.diag_indices(len(A), A.ndim)]
 
 
-def jacobian(A, x):
+def jacobian(A: Array, x: Array) -> Array:
     return sum(functools.reduce(np.matmul, [x] * (A.ndim - 2), np.moveaxis(A, k, 1)) for k in range(1, A.ndim))
 
 
-def spectral_radius(B):
+def spectral_radius(B: Array) -> float:
     """By shifted power steps, for irreducible B."""
     x, p = np.ones(len(B)), B.ndim - 1
     for _ in range(20_000):
@@ -41,7 +46,7 @@ def spectral_radius(B):
     return ratios.mean()
 
 
-def exact_answer(A, b, guess):
+def exact_answer(A: Array, b: Array, guess: Array) -> tuple[Array, float]:
     """The positive solution of the stored numbers and its condition number, by Newton's method in log x.
 
     The solution is unique, so a guess can only speed this up. It fails unless the residual vanishes.
@@ -67,7 +72,7 @@ def exact_answer(A, b, guess):
     raise AssertionError("the guess is not near the positive solution")
 
 
-def monotone_iteration(A, b, start, sweeps=3000):
+def monotone_iteration(A: Array, b: Array, start: Array, sweeps: int = 3000) -> Array:
     """Jacobi's iteration. It rises from 0 to the least solution, and falls from above to the greatest."""
     d, x = diagonal(A), start
     B = minus(d, A)
@@ -78,36 +83,36 @@ def monotone_iteration(A, b, start, sweeps=3000):
     return x
 
 
-def rescale(A, b, equations, unknowns):
+def rescale(A: Array, b: Array, equations: Array, unknowns: Array) -> System:
     """The system whose solution is x / unknowns."""
     for _ in range(A.ndim - 1):
         A = np.moveaxis(A * unknowns, -1, 1)
     return (A.T * equations).T, b * equations
 
 
-def uniform(rng, m, n, gap=0.01):
+def uniform(rng: Generator, m: int, n: int, gap: float = 0.01) -> System:
     B = rng.random((n,) * m)
     return minus((1 + gap) * B.reshape(n, -1).sum(axis=1).max(), B), rng.uniform(0.01, 1, n)
 
 
-def near_singular(rng, m, n, gap=1e-7):
+def near_singular(rng: Generator, m: int, n: int, gap: float = 1e-7) -> System:
     B = rng.random((n,) * m)
     return minus((1 + gap) * spectral_radius(B), B), rng.uniform(0.01, 1, n)
 
 
-def skewed(rng, m, n, gap=1e-4):
+def skewed(rng: Generator, m: int, n: int, gap: float = 1e-4) -> System:
     B = rng.lognormal(0, 3, (n,) * m) * (rng.random((n,) * m) < 3 / n ** (m - 1))
     B[(np.arange(n), *[np.roll(np.arange(n), 1)] * (m - 1))] += rng.lognormal(0, 1, n)
     return minus((1 + gap) * spectral_radius(B), B), rng.uniform(0.01, 1, n)
 
 
-def cycle(rng, m, n, gap=1e-3):
+def cycle(rng: Generator, m: int, n: int, gap: float = 1e-3) -> System:
     B, weights = np.zeros((n,) * m), rng.lognormal(0, 2, n)
     B[(np.arange(n), *[np.roll(np.arange(n), -1)] * (m - 1))] = weights
     return minus((1 + gap) * np.exp(np.log(weights).mean()), B), rng.uniform(0.01, 1, n)
 
 
-def chain(rng, m, n, gain=100.0):
+def chain(rng: Generator, m: int, n: int, gain: float = 100.0) -> System:
     """Nilpotent: each unknown is driven by later ones only."""
     B = np.zeros((n,) * m)
     for i in range(n - 1):
@@ -115,7 +120,7 @@ def chain(rng, m, n, gain=100.0):
     return minus(1, B), rng.uniform(0.01, 1, n)
 
 
-def blocks(rng, m, n):
+def blocks(rng: Generator, m: int, n: int) -> System:
     """Two nearly singular blocks, the first driven by the second."""
     half, A = n // 2, np.zeros((n,) * m)
     A[(slice(half),) * m] = near_singular(rng, m, half, 1e-3)[0]
@@ -125,27 +130,27 @@ def blocks(rng, m, n):
     return A, rng.uniform(0.01, 1, n)
 
 
-def plain(rng, A, b):
+def plain(rng: Generator, A: Array, b: Array) -> System:
     return A, b
 
 
-def huge(rng, A, b):
+def huge(rng: Generator, A: Array, b: Array) -> System:
     return A * 1e-80, b * 1e80
 
 
-def tiny(rng, A, b):
+def tiny(rng: Generator, A: Array, b: Array) -> System:
     return A * 1e80, b * 1e-80
 
 
-def faint_b(rng, A, b):
+def faint_b(rng: Generator, A: Array, b: Array) -> System:
     return A, np.where(rng.permutation(len(b)) < len(b) // 2, 1e-30, b)
 
 
-def mixed_units(rng, A, b):
+def mixed_units(rng: Generator, A: Array, b: Array) -> System:
     return rescale(A, b, 10 ** rng.uniform(-8, 8, len(b)), 10 ** rng.uniform(-6, 6, len(b)))
 
 
-def faint_b_in_mixed_units(rng, A, b):
+def faint_b_in_mixed_units(rng: Generator, A: Array, b: Array) -> System:
     return mixed_units(rng, *faint_b(rng, A, b))
 
 
@@ -153,14 +158,14 @@ STRUCTURES = (uniform, near_singular, skewed, cycle, chain, blocks)
 SCALINGS = (plain, huge, tiny, faint_b, mixed_units, faint_b_in_mixed_units)
 
 
-def hard_systems(m, n, seed=0):
+def hard_systems(m: int, n: int, seed: int = 0) -> Iterator[tuple[str, Array, Array]]:
     """Every structure at every scaling, as (name, A, b)."""
     rng = np.random.default_rng(seed)
     for structure, scaling in itertools.product(STRUCTURES, SCALINGS):
         yield f"{structure.__name__}, {scaling.__name__}", *scaling(rng, *structure(rng, m, n))
 
 
-def chosen(rng, m, n, gap=0.05):
+def chosen(rng: Generator, m: int, n: int, gap: float = 0.05) -> tuple[Array, Array, Array]:
     """(A, b, x) for an unsymmetric A that is not diagonally dominant, made from its solution."""
     B, x = rng.random((n,) * m), rng.uniform(0.5, 2, n)
     B[np.diag_indices(n, m)] = 0
@@ -169,5 +174,5 @@ def chosen(rng, m, n, gap=0.05):
     return minus((pull + b) / x ** (m - 1), B), b, x
 
 
-def stack(systems):
+def stack(systems: Iterable[tuple]) -> list[Array]:
     return [np.stack(parts) for parts in zip(*systems, strict=True)]

@@ -1,0 +1,1 @@
+"""The benchmarks, one module for each kind of work. Run them with `python -m experiments.benchmark`."""

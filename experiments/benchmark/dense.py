@@ -1,0 +1,55 @@
+"""One dense system from Han's generator."""
+
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxhom
+
+from .. import peers
+from .race import Entrant, Race
+
+
+def large(m: int, n: int, targets: bool) -> Race:
+    A, b = jaxhom.problems.han(m, n)
+    host = np.asarray(A), np.asarray(b)
+    read, newton = jax.jit(jnp.sum), jax.jit(peers.optimistix_newton)
+    above = peers.start_above(*host)
+    entrants = [
+        Entrant("jaxhom", lambda: jaxhom.solve(A, b).x),
+        Entrant("one read of A", lambda: read(A), "≤ 8" * targets, yardstick=True),
+        Entrant("Optimistix Newton", lambda: newton(A, b, above)[0], "≥ 5" * targets),
+        Entrant("NumPy Newton (ours)", lambda: peers.numpy_newton(*host)[0], "≥ 1.2" * targets),
+        Entrant("scipy.optimize.root", lambda: peers.scipy_root(*host, above)[0]),
+        Entrant("Jacobi (ours)", lambda: peers.dense_jacobi(*host)[0]),
+    ]
+    memory = jax.jit(jaxhom.solve).lower(A, b).compile().memory_analysis()
+    assert memory is not None
+    peak = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
+    jax.clear_caches()  # so that the first call is cold
+    remark = f"A takes {A.nbytes / 1e6:.4g} MB, and the solve at its peak {peak / 1e6:.4g} MB with A"
+    return Race(f"dense, m = {m}, n = {n}", entrants, peers.numpy_newton(*host)[0], 1e-10, remark)
+
+
+def small() -> Race:
+    A, b = jaxhom.problems.han(3, 10)
+    host = np.asarray(A), np.asarray(b)
+    bare, newton = jax.jit(lambda A, b: jaxhom.solve(A, b).x), jax.jit(peers.optimistix_from_above)
+    entrants = [
+        Entrant("jaxhom", lambda: jaxhom.solve(A, b).x),
+        Entrant("jaxhom inside jit", lambda: bare(A, b), "≥ 0.5"),
+        Entrant("Optimistix Newton", lambda: newton(A, b)),
+        Entrant("NumPy Newton (ours)", lambda: peers.numpy_newton(*host)[0]),
+        Entrant("scipy.optimize.root", lambda: peers.scipy_root(*host, peers.start_above(*host))[0]),
+        Entrant("Jacobi (ours)", lambda: peers.dense_jacobi(*host)[0]),
+    ]
+    return Race("dense, m = 3, n = 10", entrants, peers.numpy_newton(*host)[0], 1e-10)
+
+
+def races(quick: bool) -> Iterator[Race]:
+    for m, n in [(3, 40)] if quick else [(3, 400), (4, 100), (5, 40)]:
+        yield large(m, n, targets=not quick)
+    if not quick:
+        yield small()
