@@ -47,7 +47,7 @@ def test_second_call_does_not_compile(name):
         CALLS[name](1.0)
         assert seen
         seen.clear()
-        assert CALLS[name](2.0).success.all()
+        assert not np.any(np.asarray(CALLS[name](2.0).status))
     assert not seen
 
 

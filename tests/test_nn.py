@@ -34,7 +34,8 @@ def test_fits_another_layer_and_solves_at_any_parameters(rank):
     @eqx.filter_jit
     def step(layer, state):
         loss, gradient = eqx.filter_value_and_grad(lambda layer: jnp.mean((outputs(layer) - target) ** 2))(layer)
-        updates, state = adam.update(gradient, state)
+        with jax.numpy_dtype_promotion("standard"):
+            updates, state = adam.update(gradient, state)
         return eqx.apply_updates(layer, updates), state, loss
 
     state, losses = adam.init(layer), []

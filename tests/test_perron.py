@@ -66,7 +66,7 @@ def test_vmap_in_float32():
     pairs = jax.jit(jax.vmap(jaxhom.perron))(B)
     assert pairs.success.tolist() == [True, False, True]
     assert pairs.value.dtype == np.float32
-    assert pairs.lower[2] <= families.spectral_radius(B[2].astype(float)) <= pairs.upper[2] < pairs.lower[2] * 1.0001
+    assert pairs.lower[2] <= float(families.spectral_radius(B[2])) <= pairs.upper[2] < pairs.lower[2] * 1.0001
 
 
 def test_first_and_second_derivatives_of_a_matrix_pair():

@@ -23,8 +23,9 @@ def large(m: int, n: int, targets: bool) -> Race:
         Entrant("Optimistix Newton", lambda: newton(A, b, above)[0], "≥ 5" * targets),
         Entrant("NumPy Newton (ours)", lambda: peers.numpy_newton(*host)[0], "≥ 1.2" * targets),
         Entrant("scipy.optimize.root", lambda: peers.scipy_root(*host, above)[0]),
-        Entrant("Jacobi (ours)", lambda: peers.dense_jacobi(*host)[0]),
     ]
+    if not targets:  # it takes thousands of reads, which at the largest sizes is minutes
+        entrants.append(Entrant("Jacobi (ours)", lambda: peers.dense_jacobi(*host)[0]))
     memory = jax.jit(jaxhom.solve).lower(A, b).compile().memory_analysis()
     assert memory is not None
     peak = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
@@ -49,7 +50,10 @@ def small() -> Race:
 
 
 def races(quick: bool) -> Iterator[Race]:
-    for m, n in [(3, 40)] if quick else [(3, 400), (4, 100), (5, 40)]:
-        yield large(m, n, targets=not quick)
-    if not quick:
-        yield small()
+    if quick:
+        yield large(3, 40, targets=False)
+        return
+    for m, n in [(3, 400), (4, 100), (5, 40)]:
+        yield large(m, n, targets=True)
+    yield large(3, 100, targets=False)
+    yield small()

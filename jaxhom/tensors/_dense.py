@@ -4,9 +4,11 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 
 from .._arrays import Count, Flag, Scalar, Vector, float_array
+from .._scaling import is_subnormal
 from .._solution import Status, first_status
 from ._alternate import both_halves, next_half
 from ._base import Linearisation, Tensor, Test, find_in
@@ -87,6 +89,12 @@ class DenseTensor(Tensor):
 
     def largest_entry(self) -> Scalar:
         return jnp.maximum(self.diagonal().max(), -self.array.min())
+
+    def has_subnormal(self) -> Flag:
+        def look(j: Count, found: Flag) -> Flag:  # in slices, or XLA would store a flag for every entry
+            return found | is_subnormal(self.array[:, j]).any()
+
+        return lax.fori_loop(0, self.n, look, jnp.bool(False))
 
     def sign_status(self) -> Count:
         p = self.order - 1

@@ -51,7 +51,7 @@ def test_edges_of_25_nodes(dtype):
     assert B.order == 25
     assert relative_error(B(np.ones(200, dtype)), degrees) < 100 * np.finfo(dtype).eps
     pair = jaxhom.perron(B)
-    assert pair.success and degrees.min() < pair.value < degrees.max()
+    assert pair.success and degrees.min() < float(pair.value) < degrees.max()
     x = np.asarray(pair.vector, float) * 200
     assert relative_error(B(x), float(pair.value) * x**24) < 1000 * np.finfo(dtype).eps
 
@@ -72,7 +72,7 @@ def test_slow_ring():
 
 @pytest.mark.parametrize(("size", "value"), [(3, 1957.6602382139), (5, 513.44626469115)])
 def test_bensons_centralities(shared, size, value):
-    stem = shared / "hypergraphs" / f"tags-ask-ubuntu-{size}"
+    stem = shared / "data" / "hypergraphs" / f"tags-ask-ubuntu-{size}"
     pair, published = jaxhom.perron(HypergraphTensor(np.load(f"{stem}-edges.npy"))), np.load(f"{stem}-hec.npy")
     assert relative_error(pair.value, value) < 1e-10
     assert relative_error(pair.vector, published / published.sum()) < 2e-5
