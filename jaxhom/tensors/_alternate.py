@@ -11,7 +11,7 @@ import jax.numpy as jnp
 
 from .._arrays import Flag, Matrix, Scalar, Vector, when
 from ._base import Linearisation
-from ._contract import Unfolded, expand_back, expand_front, split
+from ._contract import Unfolded, expand_back, expand_front, matvec, split
 
 
 class Half(NamedTuple):
@@ -34,18 +34,25 @@ def both_halves(T: Unfolded, x: Vector, p: int) -> Linearisation:
 
 
 def next_half(T: Unfolded, d: Vector, x: Vector, p: int, previous: Linearisation, exact: Flag | bool) -> Linearisation:
-    """Refresh the older half or, if `exact`, whichever halves were not made at x."""
+    """Refresh the older half or, if `exact`, whichever halves were not made at x.
+
+    The last step of a solve is often so short that the linear model gives the value to the last bit, without a read.
+    """
+    jacobian, back, front, back_is_newer = previous.data
+    move = p * jnp.abs(x / previous.x - 1).max()
+    just_read = (back.x == previous.x).all() | (front.x == previous.x).all()
+    read_one = ~(just_read & (move * (previous.drift + move) <= jnp.finfo(x.dtype).eps / 4))
+    value = previous.value + matvec(jacobian, x - previous.x)
 
     def refresh(expand: Callable, due: Flag, value: Vector, half: Half) -> tuple[Vector, Half]:
         def read(_: tuple[Vector, Half]) -> tuple[Vector, Half]:
             value, matrix = expand(T, x, p)
             return value, Half(x, matrix)
 
-        return when((exact | due) & (half.x != x).any(), read, (value, half))
+        return when((exact | due) & ((half.x != x) | (previous.x != x)).any(), read, (value, half))
 
-    _, back, front, back_is_newer = previous.data
-    value, back = refresh(expand_back, ~back_is_newer, previous.value, back)
-    value, front = refresh(expand_front, back_is_newer, value, front)
+    value, back = refresh(expand_back, read_one & ~back_is_newer, value, back)
+    value, front = refresh(expand_front, read_one & back_is_newer, value, front)
 
     L, R = split(p)
     y = x**p
@@ -54,7 +61,7 @@ def next_half(T: Unfolded, d: Vector, x: Vector, p: int, previous: Linearisation
     fresh = (back.x == x).all() & (front.x == x).all()
     jacobian = jnp.where(fresh, back.matrix + front.matrix, estimate)
     drift = jnp.where(fresh, 0, jnp.maximum(_drift(back, x, p), _drift(front, x, p)))
-    return Linearisation(x, value, Halves(jacobian, back, front, ~back_is_newer), drift)
+    return Linearisation(x, value, Halves(jacobian, back, front, back_is_newer ^ read_one), drift)
 
 
 def _shares(half: Half, slots: int, d: Vector, p: int) -> Matrix:
