@@ -1,7 +1,7 @@
 """Linearise a large dense tensor in one read, by refreshing one half of its Jacobian at a time.
 
-Either half gives the exact value A x^p, and with it the exact row sums of the Jacobian in relative coordinates. The
-stale half only says how each sum is spread over its row, which changes slowly.
+Write A = diag(d) - B. Either half gives the exact value B x^p, and with it the exact row sums of B's Jacobian in
+relative coordinates. A stale half only says how each sum is spread over its row, which changes slowly.
 """
 
 from collections.abc import Callable
@@ -16,6 +16,7 @@ from ._contract import Unfolded, expand_back, expand_front, matvec, split
 
 class Half(NamedTuple):
     x: Vector  # where it was made; zeros if it has not been
+    value: Vector  # A x^p there
     matrix: Matrix
 
 
@@ -28,9 +29,9 @@ class Halves(NamedTuple):
 
 def both_halves(T: Unfolded, x: Vector, p: int) -> Linearisation:
     """The exact linearisation, in a form that `next_half` can continue from."""
-    (value, back), (_, front) = expand_back(T, x, p), expand_front(T, x, p)
-    halves = Halves(back + front, Half(x, back), Half(x, front), jnp.bool(False))
-    return Linearisation(x, value, halves, jnp.zeros((), x.dtype))
+    back, front = Half(x, *expand_back(T, x, p)), Half(x, *expand_front(T, x, p))
+    halves = Halves(back.matrix + front.matrix, back, front, jnp.bool(False))
+    return Linearisation(x, back.value, halves, jnp.zeros((), x.dtype))
 
 
 def next_half(T: Unfolded, d: Vector, x: Vector, p: int, previous: Linearisation, exact: Flag | bool) -> Linearisation:
@@ -40,38 +41,35 @@ def next_half(T: Unfolded, d: Vector, x: Vector, p: int, previous: Linearisation
     """
     jacobian, back, front, back_is_newer = previous.data
     move = p * jnp.abs(x / previous.x - 1).max()
-    just_read = (back.x == previous.x).all() | (front.x == previous.x).all()
-    read_one = ~(just_read & (move * (previous.drift + move) <= jnp.finfo(x.dtype).eps / 4))
-    value = previous.value + matvec(jacobian, x - previous.x)
+    just_read = _is_at(back, previous.x) | _is_at(front, previous.x)
+    must_read = ~(just_read & (move * (previous.drift + move) <= jnp.finfo(x.dtype).eps / 4))
 
-    def refresh(expand: Callable, due: Flag, value: Vector, half: Half) -> tuple[Vector, Half]:
-        def read(_: tuple[Vector, Half]) -> tuple[Vector, Half]:
-            value, matrix = expand(T, x, p)
-            return value, Half(x, matrix)
+    def refresh(expand: Callable, older: Flag, half: Half) -> Half:
+        return when((exact | (must_read & older)) & ~_is_at(half, x), lambda _: Half(x, *expand(T, x, p)), half)
 
-        return when((exact | due) & ((half.x != x) | (previous.x != x)).any(), read, (value, half))
-
-    value, back = refresh(expand_back, read_one & ~back_is_newer, value, back)
-    value, front = refresh(expand_front, read_one & back_is_newer, value, front)
-
-    L, R = split(p)
-    y = x**p
-    spread = _row_shares(L * _shares(back, L, d, p) + R * _shares(front, R, d, p))
-    estimate = p * (jnp.diag(d * y) + (value - d * y)[:, None] * spread) * (1 / x)[None, :]
-    fresh = (back.x == x).all() & (front.x == x).all()
-    jacobian = jnp.where(fresh, back.matrix + front.matrix, estimate)
-    drift = jnp.where(fresh, 0, jnp.maximum(_drift(back, x, p), _drift(front, x, p)))
-    return Linearisation(x, value, Halves(jacobian, back, front, back_is_newer ^ read_one), drift)
+    back, front = refresh(expand_back, ~back_is_newer, back), refresh(expand_front, back_is_newer, front)
+    modelled = previous.value + matvec(jacobian, x - previous.x)
+    value = jnp.where(_is_at(back, x), back.value, jnp.where(_is_at(front, x), front.value, modelled))
+    fresh = _is_at(back, x) & _is_at(front, x)
+    halves = Halves(_combine(back, front, d, x, value, p, fresh), back, front, back_is_newer ^ must_read)
+    return Linearisation(x, value, halves, jnp.where(fresh, 0, jnp.maximum(_drift(back, x, p), _drift(front, x, p))))
 
 
-def _shares(half: Half, slots: int, d: Vector, p: int) -> Matrix:
-    """The share of each unknown in each row of the off-diagonal part."""
-    return _row_shares(jnp.abs(half.matrix * half.x[None, :] - jnp.diag(slots * d * half.x**p)))
+def _is_at(half: Half, x: Vector) -> Flag:
+    return (half.x == x).all()
 
 
-def _row_shares(matrix: Matrix) -> Matrix:
-    sums = matrix.sum(axis=1)
-    return matrix * jnp.where(sums > 0, 1 / sums, 0)[:, None]
+def _combine(back: Half, front: Half, d: Vector, x: Vector, value: Vector, p: int, fresh: Flag) -> Matrix:
+    """The Jacobian at x: the sum of the halves, with B's part of each rescaled to the row sums at x."""
+    halves, slots = (back, front), split(p)
+    pulls = [d * half.x**p - half.value for half in halves]  # B x^p, where each half was made
+    known_slots = sum(k * (pull > 0).astype(x.dtype) for k, pull in zip(slots, pulls, strict=True))
+    jacobian, diagonal = jnp.zeros_like(back.matrix), p * d * x**p
+    for half, k, pull in zip(halves, slots, pulls, strict=True):
+        rows = jnp.where(pull > 0, (d * x**p - value) / pull * (p / known_slots), 0)
+        jacobian += half.matrix * jnp.where(fresh, 1, rows)[:, None] * jnp.where(fresh, 1, half.x / x)[None, :]
+        diagonal -= rows * (k * d * half.x**p)
+    return jacobian + jnp.diag(jnp.where(fresh, 0, diagonal / x))
 
 
 def _drift(half: Half, x: Vector, p: int) -> Scalar:

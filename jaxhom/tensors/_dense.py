@@ -77,15 +77,15 @@ class DenseTensor(Tensor):
     def jvp(self, at: Linearisation, v: Vector) -> Vector:
         return matvec(at.data.jacobian if self._alternates else at.data, v)
 
-    def _diagonal_index(self, slots: int) -> np.ndarray:
-        """Where (i, ..., i) lies when `slots` axes are flattened into one."""
-        return np.arange(self.n) * sum(self.n**k for k in range(slots))
+    @property
+    def _diagonal_index(self) -> np.ndarray:
+        """Where each row, flattened, has its diagonal entry."""
+        return np.arange(self.n) * sum(self.n**k for k in range(self.order - 1))
 
     def diagonal(self) -> Vector:
         if self.is_tiny:  # a gather would be a loop over the systems of a batch
             return self.array.ravel()[:: sum(self.n**k for k in range(self.order))]
-        index = self._diagonal_index(self.order - 1)
-        return jnp.take_along_axis(self._unfolded, index[:, None], axis=1, mode="promise_in_bounds")[:, 0]
+        return jnp.take_along_axis(self._unfolded, self._diagonal_index[:, None], axis=1, mode="promise_in_bounds")[:, 0]
 
     def largest_entry(self) -> Scalar:
         return jnp.maximum(self.diagonal().max(), -self.array.min())
@@ -97,22 +97,16 @@ class DenseTensor(Tensor):
         return lax.fori_loop(0, self.n, look, jnp.bool(False))
 
     def sign_status(self) -> Count:
-        p = self.order - 1
         if self._alternates:
-            # Masking the diagonal costs over ten reads. So take the maxima of whole fibres, in one read, and look
-            # apart at the n fibres that cross the diagonal.
-            L, R = split(p)
-            fibres = self.array.reshape(self.n, self.n**L, self.n**R)
-            crossing = jnp.take_along_axis(fibres, self._diagonal_index(L)[:, None, None], axis=1)[:, 0]
-            positive = self._positive_beside(fibres.max(axis=2), L) | self._positive_beside(crossing, R)
+            # Masking the diagonal costs over ten reads. So take the maxima of whole stretches of each row, in one
+            # read, and look apart at the n stretches that hold the diagonal.
+            stretches = self.array.reshape(self.n, -1, _stretch(self.n, self.order - 1))
+            holder, place = np.divmod(self._diagonal_index, stretches.shape[2])
+            holders = jnp.take_along_axis(stretches, holder[:, None, None], axis=1, mode="promise_in_bounds")[:, 0]
+            positive = _positive_beside(stretches.max(axis=2), holder) | _positive_beside(holders, place)
         else:
-            positive = self._positive_beside(self._unfolded, p)
+            positive = _positive_beside(self._unfolded, self._diagonal_index)
         return first_status((positive, Status.POSITIVE_OFF_DIAGONAL), otherwise=Status.SUCCESS)
-
-    def _positive_beside(self, T: Unfolded, slots: int) -> Flag:
-        """Whether T has a positive entry off its diagonal."""
-        beside = jnp.arange(T.shape[1])[None, :] != jnp.asarray(self._diagonal_index(slots))[:, None]
-        return jnp.any((T > 0) & beside)
 
     def find(self, name: str, offends: Test, off_diagonal: bool = False) -> str | None:
         def test(array: np.ndarray) -> np.ndarray:
@@ -122,6 +116,17 @@ class DenseTensor(Tensor):
             return offending
 
         return find_in(self.array, name, test)
+
+
+def _stretch(n: int, p: int) -> int:
+    """A length that divides the n^p entries of a row. XLA's `max` runs at the speed of memory from about 1,000 on."""
+    fibre = n ** split(p)[1]
+    return fibre * next((k for k in range(1, n // 16) if n % k == 0 and k * fibre >= 1000), 1)
+
+
+def _positive_beside(T: Unfolded, skipped: np.ndarray) -> Flag:
+    """Whether T has a positive entry, apart from one skipped in each row."""
+    return jnp.any((T > 0) & (jnp.arange(T.shape[1])[None, :] != jnp.asarray(skipped)[:, None]))
 
 
 def as_tensor(tensor: Any) -> Tensor:
