@@ -38,7 +38,9 @@ def row(m: int, n: int) -> str:
     A, b = jaxhom.problems.han(m, n)
 
     def run(method: jaxhom.EulerNewton | None) -> tuple[jaxhom.Solution, str]:
-        solution, seconds = min((timed(lambda: jaxhom.solve(A, b, method=method)) for _ in range(4)), key=lambda r: r[1])
+        solution, seconds = min(
+            (timed(lambda: jaxhom.solve(A, b, method=method)) for _ in range(4)), key=lambda r: r[1]
+        )
         return solution, f"{seconds:8.5f} {float(np.linalg.norm(contract(A, solution.x) - b)):8.1e}"
 
     (hans, hans_cost), (default, default_cost) = run(jaxhom.EulerNewton(stop="paper")), run(None)

@@ -27,12 +27,17 @@ def main(quick: bool, out: Path) -> None:
     b = jnp.asarray(rng.lognormal(0, 1, (2 * examples, N)))
     x = jaxhom.solve_batch(hidden, b, in_axes=(None, 0)).x
     noise = NOISE * float(x.mean())
-    training, held_out = (b[:examples], x[:examples] + rng.normal(0, noise, (examples, N))), (b[examples:], x[examples:])
+    training, held_out = (
+        (b[:examples], x[:examples] + rng.normal(0, noise, (examples, N))),
+        (b[examples:], x[examples:]),
+    )
 
     layer = MTensorLayer(N, 3, key=jax.random.key(0))
     layer, errors = fit(layer, training, held_out, 20 if quick else 3000, jnp.array(0.3))
     action = jax.vmap(layer.tensor())(held_out[1])  # type: ignore[attr-defined]
-    print(f"The noise in x is {noise:.2g}. The error of x on held-out b falls from {errors[0, 1]:.2g} to {errors[-1, 1]:.2g}.")
+    print(
+        f"The noise in x is {noise:.2g}. The error of x on held-out b falls from {errors[0, 1]:.2g} to {errors[-1, 1]:.2g}."
+    )
     print(f"There A x² is off by {jnp.linalg.norm(action - held_out[0]) / jnp.linalg.norm(held_out[0]):.2%}.")
 
     figure, (left, right) = panels(2)

@@ -18,7 +18,7 @@ from ._solution import Solution
 
 # How many numbers a chunk may occupy. A CPU wants them in its cache, unless it gains by sharing a large A.
 _CPU_CACHE, _CPU_SHARING, _ACCELERATOR = 2**17, 2**23, 2**28
-_CPU_LANES = 64
+_CPU_LANES = (24, 56, 120, 248)  # just off the powers of two, whose rows would compete for the same cache lines
 
 
 class Batch(NamedTuple):
@@ -57,7 +57,9 @@ def choose_chunk(batch: Batch, task: Task) -> int:
     if not on_cpu():
         return max(1, _ACCELERATOR // numbers)
     chunk = (_CPU_SHARING if shared > _CPU_CACHE else _CPU_CACHE) // numbers
-    return min(_CPU_LANES, max(16, chunk // 8 * 8) if task.A.is_tiny else max(1, chunk))
+    if task.A.is_tiny:
+        return max((lanes for lanes in _CPU_LANES if lanes <= chunk), default=_CPU_LANES[0])
+    return min(max(1, chunk), 64)
 
 
 def solve_range(batch: Batch, start: Count | int, size: int, chunk: int, options: Options) -> Solution:

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from jaxhom import problems
 from experiments import families
+from jaxhom import problems
 from tests.checks import relative_error
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxhom
-from jaxhom import SolveError, Status
 from experiments import families
+from jaxhom import SolveError, Status
 from tests.checks import assert_refused, relative_error
 
 rng = np.random.default_rng(0)

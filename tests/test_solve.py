@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import jaxhom
-from jaxhom import EulerNewton, MonotoneNewton, SolveError, Status
 from experiments import families
+from jaxhom import EulerNewton, MonotoneNewton, SolveError, Status
 from tests.checks import assert_refused, relative_error
 
 METHODS = [MonotoneNewton(), EulerNewton()]

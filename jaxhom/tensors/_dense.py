@@ -85,7 +85,9 @@ class DenseTensor(Tensor):
     def diagonal(self) -> Vector:
         if self.is_tiny:  # a gather would be a loop over the systems of a batch
             return self.array.ravel()[:: sum(self.n**k for k in range(self.order))]
-        return jnp.take_along_axis(self._unfolded, self._diagonal_index[:, None], axis=1, mode="promise_in_bounds")[:, 0]
+        return jnp.take_along_axis(self._unfolded, self._diagonal_index[:, None], axis=1, mode="promise_in_bounds")[
+            :, 0
+        ]
 
     def largest_entry(self) -> Scalar:
         return jnp.maximum(self.diagonal().max(), -self.array.min())

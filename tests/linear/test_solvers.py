@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxhom
-from jaxhom import Status
 from experiments import families
+from jaxhom import Status
 from tests.checks import assert_close, assert_refused, relative_error
 
 SOLVERS = [jaxhom.DenseDirect(), jaxhom.Krylov(), jaxhom.SparseDirect()]

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxhom
-from jaxhom import Status
 from experiments import families
+from jaxhom import Status
 from tests.checks import assert_refused, relative_error
 
 SHAPES = [(3, 104), (4, 33), (6, 11)]

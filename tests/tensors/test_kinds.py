@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import jaxhom
-from jaxhom import Status
 from experiments import families
+from jaxhom import Status
 from tests.checks import assert_close, assert_refused, relative_error
 
 N = 6
@@ -45,7 +45,11 @@ KINDS = {
         lambda W: jaxhom.FunctionTensor(lambda x: (W @ x) * (W.T @ x), N, 3),
         lambda W: jnp.einsum("ij,ki->ijk", W, W),
     ),
-    "hypergraph": (rng.uniform(0.5, 1, len(EDGES)), lambda w: jaxhom.HypergraphTensor(EDGES, w), hypergraph_written_out),
+    "hypergraph": (
+        rng.uniform(0.5, 1, len(EDGES)),
+        lambda w: jaxhom.HypergraphTensor(EDGES, w),
+        hypergraph_written_out,
+    ),
 }
 
 
@@ -92,7 +96,9 @@ def test_zeros_in_b_where_the_entries_are_known(kind):
     if isinstance(tensor, jaxhom.FunctionTensor):
         assert_refused(solution, Status.ZERO_IN_B)
     else:
-        assert relative_error(solution.x, families.monotone_iteration(families.minus(2 * rho, B), source, 0 * b)) < 1e-12
+        assert (
+            relative_error(solution.x, families.monotone_iteration(families.minus(2 * rho, B), source, 0 * b)) < 1e-12
+        )
 
 
 def test_perron_pair_and_its_gradient(kind):
