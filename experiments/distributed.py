@@ -18,7 +18,7 @@ def chosen_systems(systems: int, n: int) -> tuple[np.ndarray, np.ndarray, np.nda
     """Tensors of order 3, right-hand sides and solutions: the same ones in every process."""
     rng = np.random.default_rng(0)
     A, x = -rng.random((systems, n, n, n)), rng.uniform(1, 1.2, (systems, n))
-    A[(slice(None), *np.diag_indices(n, 3))] = 2 * n**2
+    np.einsum("siii->si", A)[:] = 2 * n**2
     return A, np.einsum("sijk,sj,sk->si", A, x, x), x
 
 

@@ -31,7 +31,7 @@ def diagonal(A: Array) -> Array:
 
 
 def jacobian(A: Array, x: Array) -> Array:
-    return sum(functools.reduce(np.matmul, [x] * (A.ndim - 2), np.moveaxis(A, k, 1)) for k in range(1, A.ndim))
+    return np.sum([functools.reduce(np.matmul, [x] * (A.ndim - 2), np.moveaxis(A, k, 1)) for k in range(1, A.ndim)], 0)
 
 
 def spectral_radius(B: Array) -> float:
@@ -53,7 +53,7 @@ def exact_answer(A: Array, b: Array, guess: Array) -> tuple[Array, float]:
     """
     n, p = len(b), A.ndim - 1
     with mpmath.workdps(80):
-        monomials = collections.defaultdict(mpmath.mpf)
+        monomials: dict[tuple, mpmath.mpf] = collections.defaultdict(mpmath.mpf)
         for i, *slots in np.argwhere(A).tolist():
             monomials[(i, *sorted(slots))] += float(A[(i, *slots)])
         x = [mpmath.mpf(float(value)) for value in guess]
@@ -162,7 +162,8 @@ def hard_systems(m: int, n: int, seed: int = 0) -> Iterator[tuple[str, Array, Ar
     """Every structure at every scaling, as (name, A, b)."""
     rng = np.random.default_rng(seed)
     for structure, scaling in itertools.product(STRUCTURES, SCALINGS):
-        yield f"{structure.__name__}, {scaling.__name__}", *scaling(rng, *structure(rng, m, n))
+        A, b = scaling(rng, *structure(rng, m, n))
+        yield f"{structure.__name__}, {scaling.__name__}", A, b
 
 
 def chosen(rng: Generator, m: int, n: int, gap: float = 0.05) -> tuple[Array, Array, Array]:

@@ -38,10 +38,11 @@ def row(m: int, n: int) -> str:
     A, b = jaxhom.problems.han(m, n)
 
     def run(method: jaxhom.EulerNewton | None) -> tuple[jaxhom.Solution, str]:
-        solution, seconds = min(
-            (timed(lambda: jaxhom.solve(A, b, method=method)) for _ in range(4)), key=lambda r: r[1]
+        (solution, *_), seconds = zip(
+            *(timed(lambda: jaxhom.solve(A, b, method=method)) for _ in range(4)), strict=True
         )
-        return solution, f"{seconds:8.5f} {float(np.linalg.norm(contract(A, solution.x) - b)):8.1e}"
+        residual = np.linalg.norm(contract(np.asarray(A), np.asarray(solution.x)) - np.asarray(b))
+        return solution, f"{min(seconds):8.5f} {residual:8.1e}"
 
     (hans, hans_cost), (default, default_cost) = run(jaxhom.EulerNewton(stop="paper")), run(None)
     error = relative_error(default.x, numpy_newton(np.asarray(A), np.asarray(b))[0])

@@ -1,7 +1,8 @@
 """Count the hard systems that each solver gets right, refuses, or gets wrong while reporting success.
 
 Right means within 1e-5 of the 40-digit answer in every component. For a tensor that is no M-tensor, there is no right
-answer to report. Peers that need a start get x = (b / d)^(1/p), which scales with the units.
+answer.
+Root finders start above the solution where A is diagonally dominant, and otherwise at (b / d)^(1/p).
 """
 
 import warnings
@@ -19,9 +20,10 @@ from . import families, peers
 from .tools import experiment, note, relative_error, table
 
 Array = np.ndarray
+Solver = Callable[[Array, Array], tuple[Any, Any]]  # x, and whether it reports success
 
 
-def ours(method: jaxhom.EulerNewton | None) -> Callable[[Array, Array], tuple[Any, Any]]:
+def ours(method: jaxhom.EulerNewton | None) -> Solver:
     def solve(A: Array, b: Array) -> tuple[Any, Any]:
         solution = jaxhom.solve(A, b, method=method, throw=False)
         return solution.x, solution.success
@@ -29,15 +31,24 @@ def ours(method: jaxhom.EulerNewton | None) -> Callable[[Array, Array], tuple[An
     return solve
 
 
-def start(A: Array, b: Array) -> Array:
-    return (b / families.diagonal(A)) ** (1 / (A.ndim - 1))
+def general(root: Callable[[Array, Array, Array], tuple[Any, Any]]) -> Solver:
+    """A general root finder, in units in which its start and b are 1, so that its tolerances are relative."""
+
+    def solve(A: Array, b: Array) -> tuple[Any, Any]:
+        ones = np.ones(len(b))
+        dominant = peers.contract(A, ones).min() > 0
+        start = peers.start_above(A, b) if dominant else (b / families.diagonal(A)) ** (1 / (A.ndim - 1))
+        x, success = root(*families.rescale(A, b, 1 / b, start), ones)
+        return x * start, success
+
+    return solve
 
 
-SOLVERS: dict[str, Callable[[Array, Array], tuple[Any, Any]]] = {
+SOLVERS: dict[str, Solver] = {
     "jaxhom, MonotoneNewton": ours(None),
     "jaxhom, EulerNewton": ours(jaxhom.EulerNewton()),
-    "Optimistix Newton": lambda A, b: jax.jit(peers.optimistix_newton)(A, b, start(A, b)),
-    "scipy.optimize.root": lambda A, b: peers.scipy_root(A, b, start(A, b)),
+    "Optimistix Newton": general(jax.jit(peers.optimistix_newton)),
+    "scipy.optimize.root": general(peers.scipy_root),
     "NumPy Newton (ours)": peers.numpy_newton,
     "Jacobi (ours)": peers.dense_jacobi,
 }

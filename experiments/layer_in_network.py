@@ -14,7 +14,7 @@ import jaxhom
 from jaxhom.nn import MTensorLayer
 
 from .tools import experiment, panels, save, table
-from .training import Model, fit
+from .training import STRIDE, Model, fit
 
 INPUTS, WIDTH, OUTPUTS = 4, 6, 4
 
@@ -49,7 +49,7 @@ def tasks(inputs: jax.Array) -> dict[str, jax.Array]:
 
 @experiment
 def main(quick: bool, out: Path) -> None:
-    examples, steps = (32, 10) if quick else (512, 3000)
+    examples, steps = (32, 10) if quick else (256, 1000)
     inputs = jnp.asarray(np.random.default_rng(0).normal(size=(2 * examples, INPUTS)))
     figure, both = panels(2)
     rows = []
@@ -59,7 +59,7 @@ def main(quick: bool, out: Path) -> None:
             runs = [fit(model, training, held_out, steps, jnp.array(rate))[1] for rate in (0.01, 0.03, 0.1)]
             errors = min(runs, key=lambda errors: np.nan_to_num(errors[-1, 0], nan=np.inf))
             rows.append([task, name, size(model), f"{errors[-1, 0]:.3f}", f"{errors[-1, 1]:.3f}"])
-            axes.semilogy(errors[:, 1], label=name)
+            axes.semilogy(STRIDE * np.arange(len(errors)), errors[:, 1], label=name)
         axes.set(title=task, xlabel="Adam step", ylabel="held-out root mean square error")
         axes.legend()
     print(table(["task", "network", "parameters", "training error", "held-out error"], rows))

@@ -12,18 +12,17 @@ import numpy as np
 import jaxhom
 from jaxhom.nn import MTensorLayer
 
-from .families import skewed
+from .families import chosen
 from .tools import experiment, panels, save
-from .training import fit
+from .training import STRIDE, fit
 
 N, NOISE = 5, 0.01
 
 
 @experiment
 def main(quick: bool, out: Path) -> None:
-    rng, examples = np.random.default_rng(0), 32 if quick else 512
-    hidden = jaxhom.DenseTensor(skewed(rng, 3, N, gap=0.5)[0])
-    hidden = jaxhom.DenseTensor(hidden.array / hidden.array.max())
+    rng, examples = np.random.default_rng(0), 32 if quick else 256
+    hidden, _, _ = chosen(rng, 3, N, gap=0.5)
     b = jnp.asarray(rng.lognormal(0, 1, (2 * examples, N)))
     x = jaxhom.solve_batch(hidden, b, in_axes=(None, 0)).x
     noise = NOISE * float(x.mean())
@@ -33,15 +32,15 @@ def main(quick: bool, out: Path) -> None:
     )
 
     layer = MTensorLayer(N, 3, key=jax.random.key(0))
-    layer, errors = fit(layer, training, held_out, 20 if quick else 3000, jnp.array(0.3))
-    action = jax.vmap(layer.tensor())(held_out[1])  # type: ignore[attr-defined]
-    print(
-        f"The noise in x is {noise:.2g}. The error of x on held-out b falls from {errors[0, 1]:.2g} to {errors[-1, 1]:.2g}."
-    )
+    layer, errors = fit(layer, training, held_out, 20 if quick else 2000, jnp.array(0.1))
+    action = jax.vmap(layer.tensor())(held_out[1])
+    print(f"The noise in x is {noise:.2g}. On held-out b, the error of x ends at {errors[-1, 1]:.2g}.")
     print(f"There A x² is off by {jnp.linalg.norm(action - held_out[0]) / jnp.linalg.norm(held_out[0]):.2%}.")
 
     figure, (left, right) = panels(2)
-    left.semilogy(errors, label=["noisy training pairs", "held-out pairs, without noise"])
+    left.semilogy(
+        STRIDE * np.arange(len(errors)), errors, label=["noisy training pairs", "held-out pairs, without noise"]
+    )
     left.axhline(noise, color="grey", linestyle=":", label="noise")
     left.set(xlabel="Adam step", ylabel="root mean square error of x")
     left.legend()

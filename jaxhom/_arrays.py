@@ -156,4 +156,6 @@ def fixed_point(update: Callable[[Mask], Mask], start: Mask, limit: int | None =
         members = update(state[0])
         return members, (members == state[0]).all(), state[2] + 1
 
-    return lax.while_loop(lambda state: ~state[1] & (state[2] < rounds), turn, (start, jnp.bool(False), 0))[:2]
+    return lax.while_loop(lambda state: ~state[1] & (state[2] < rounds), turn, (start, jnp.bool(False), jnp.array(0)))[
+        :2
+    ]

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -12,8 +12,6 @@ import jax.numpy as jnp
 from jax import lax
 from jax.sharding import AxisType, Mesh, PartitionSpec
 from jaxtyping import Array
-from rich.console import Console
-from rich.progress import track
 
 from ._arrays import is_traced, whole_number
 from ._chunks import Batch, choose_chunk, on_cpu, solve_range
@@ -63,16 +61,25 @@ def solve_batch(
     chunk = None if chunk_size is None else whole_number(chunk_size, "chunk_size")
     if _is_plain_call(batch) and mesh is None:
         return _solve_in_blocks(batch, chosen, chunk, progress)
-    steps = track([0], "Solving", console=Console(stderr=True)) if progress and not is_traced(batch) else [0]
-    (solution,) = (_solve_whole(batch, chosen, chunk, mesh) for _ in steps)
-    return solution
+    if progress and not is_traced((batch, jnp.zeros(()))):
+        (solution,) = (jax.block_until_ready(_solve_whole(batch, chosen, chunk, mesh)) for _ in _with_bar([0], 1))
+        return solution
+    return _solve_whole(batch, chosen, chunk, mesh)
+
+
+def _with_bar(steps: Iterable[Any], total: int) -> Iterable[Any]:
+    from rich.console import Console
+    from rich.progress import track
+
+    return track(steps, "Solving", total, console=Console(stderr=True))
 
 
 def _split(problem: Problem, in_axes: Sequence[Any]) -> Batch:
     if not isinstance(in_axes, tuple | list) or len(in_axes) not in (2, 3):
         raise ValueError(f"in_axes must give the batch axes of A and b, as in (0, 0) or (None, 0), not {in_axes!r}")
     stacked_x0 = any(jnp.ndim(leaf) == 2 for leaf in jax.tree.leaves(problem.x0))
-    prefix = Problem(*in_axes[:2], in_axes[2] if len(in_axes) == 3 else None, 0 if stacked_x0 else None, None)
+    lower_axis: Any = in_axes[2] if len(in_axes) == 3 else None
+    prefix = Problem(A=in_axes[0], b=in_axes[1], lower_order=lower_axis, x0=0 if stacked_x0 else None, tol=None)
 
     def stack(axis: int | None, part: Any) -> Any:
         return jax.tree.map(lambda leaf: None if axis is None else _batch_first(leaf, axis), part)
@@ -129,9 +136,13 @@ def _solve_whole(batch: Batch, options: Options, chunk: int | None, mesh: Mesh |
         padding, rows = -batch.size % mesh.size, PartitionSpec(mesh.axis_names)
         padded = jax.tree.map(lambda leaf: jnp.concatenate([leaf, *[leaf[-1:]] * padding]), batch.stacked)
         split = jax.shard_map(
-            on_one_device, mesh=automatic, in_specs=(Batch(PartitionSpec(), rows),), out_specs=rows, check_vma=False
+            lambda shared, stacked: on_one_device(Batch(shared, stacked)),
+            mesh=automatic,
+            in_specs=(PartitionSpec(), rows),
+            out_specs=rows,
+            check_vma=False,
         )
-        return jax.tree.map(lambda leaf: leaf[: batch.size], split(batch._replace(stacked=padded)))
+        return jax.tree.map(lambda leaf: leaf[: batch.size], split(batch.shared, padded))
 
     run = on_one_device if mesh is None or batch.size == 0 else on_mesh
     return placed_automatically(
@@ -160,6 +171,5 @@ def _solve_in_blocks(batch: Batch, options: Options, chunk: int | None, progress
     solve = _solve_block.lower(batch, 0, size, chunk, options).compile()  # here, where JAX's contexts are in force
     with ThreadPoolExecutor(workers) as pool:
         blocks = pool.map(lambda start: jax.block_until_ready(solve(batch, start)), starts)
-        if progress:
-            blocks = track(blocks, "Solving", len(starts), console=Console(stderr=True))
-        return _join(list(blocks), len(starts) * size - batch.size, bool(batch.shared.lower_order))
+        done = list(_with_bar(blocks, len(starts)) if progress else blocks)
+    return _join(done, len(starts) * size - batch.size, bool(batch.shared.lower_order))

@@ -32,7 +32,7 @@ class System(NamedTuple):
     def allowance(self) -> float:
         return rounding_allowance(self.A, self.b.dtype)
 
-    def in_units(self, exponent: Count) -> "System":
+    def in_units(self, exponent: Count | int) -> "System":
         """The system that x / 2^exponent solves."""
         return self._replace(b=times_power_of_two(self.b, -self.p * exponent))
 

@@ -97,6 +97,6 @@ def test_float32_failures_suggest_float64():
 @pytest.mark.parametrize("scale", [1e30, 1e-30])
 def test_answer_out_of_range(scale):
     A = np.float32([[2 / scale, -1 / scale], [-1 / scale, 2 / scale]])
-    with pytest.raises(SolveError, match="out of the range.*float64") as caught:
+    with pytest.raises(SolveError, match=r"out of the range.*float64") as caught:
         jaxhom.solve(A, np.float32([scale, scale]))
     assert_refused(caught.value.solution, Status.OUT_OF_RANGE)

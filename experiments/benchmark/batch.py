@@ -15,7 +15,8 @@ from .race import Entrant, Race
 def han_batch(systems: int, m: int, n: int) -> tuple[jax.Array, jax.Array]:
     rng = np.random.default_rng(0)
     A = -rng.random((systems, *[n] * m))
-    A[(slice(None), *np.diag_indices(n, m))] -= 1.01 * A.reshape(systems, n, -1).sum(axis=2).min(axis=1)[:, None]
+    s = -1.01 * A.reshape(systems, n, -1).sum(axis=2).min(axis=1)
+    np.einsum(f"s{'i' * m}->si", A)[:] += s[:, None]
     return jnp.asarray(A), jnp.asarray(1 - rng.random((systems, n)))
 
 

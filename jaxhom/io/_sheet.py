@@ -228,7 +228,7 @@ class Sheet:
         # Integers parse twice as fast as floats. Before version 2.3, NumPy cuts a fraction off with only a warning.
         with contextlib.suppress(ValueError, Warning), warnings.catch_warnings(action="error"):
             if indices:
-                entries = parse(dtype=[("indices", np.int64, (indices,)), ("value", float)], ndmin=1)
+                entries: np.ndarray = parse(dtype=[("indices", np.int64, (indices,)), ("value", float)], ndmin=1)
                 return np.column_stack([entries["indices"], entries["value"]])
         try:
             return parse(ndmin=2)

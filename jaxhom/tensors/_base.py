@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -56,8 +56,13 @@ class Tensor(eqx.Module):
     other members serve the solvers and may change.
     """
 
-    n: eqx.AbstractVar[int]
-    order: eqx.AbstractVar[int]
+    if TYPE_CHECKING:  # each kind has these two, as fields or as properties
+
+        @property
+        def n(self) -> int: ...
+
+        @property
+        def order(self) -> int: ...
 
     def __call__(self, x: Any) -> Vector:
         """A x^(m-1)."""

@@ -191,6 +191,6 @@ def _group_edges(nodes: np.ndarray, starts: np.ndarray, sizes: np.ndarray, m: in
         (positions,) = np.nonzero(classes == size_class)
         slots = np.arange(sizes[positions].max())[:, None]
         padded = np.where(slots < sizes[positions], nodes.take(starts[positions] + slots, mode="clip"), 0)
-        arrays = (jnp.asarray(array, jnp.int32) for array in (padded, sizes[positions], positions))
-        groups.append(_Group(*arrays, smallest=int(sizes[positions].min())))  # type: ignore[call-arg, misc]
+        members, lengths, places = (jnp.asarray(array, jnp.int32) for array in (padded, sizes[positions], positions))
+        groups.append(_Group(members, lengths, places, int(sizes[positions].min())))
     return tuple(groups)

@@ -26,7 +26,7 @@ class Tracked(NamedTuple):
 
     status: Count
     at: Linearisation
-    exponent: Count
+    exponent: Count | int
     t: Scalar
     stats: Stats
     path: Path | None
