@@ -1,0 +1,46 @@
+"""Run the examples of the README and the manual, and check their links."""
+
+import re
+import shlex
+from pathlib import Path
+
+import jax
+import pytest
+from click.testing import CliRunner
+
+import jaxhom
+from jaxhom.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text(page))], ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {}
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        for language, code in BLOCK.findall(text(page)):
+            if language == "python":
+                exec(compile(code, page.name, "exec"), namespace)
+            for command in re.findall(r"^\$ jaxhom (.*)", code, re.MULTILINE):
+                result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
+                assert result.exit_code == 0, result.output
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", text(page)):
+            assert (page.parent / target).exists(), (page.name, target)
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text(page.parent / target).lower()
+
+
+def test_every_public_name_and_status_is_described():
+    api, accuracy = text(ROOT / "docs" / "api.md"), text(ROOT / "docs" / "accuracy.md")
+    assert [name for name in [*jaxhom.__all__, *jaxhom.problems.__all__] if not re.search(rf"\b{name}\b", api)] == []
+    assert [status for status in jaxhom.Status if f"`{status.name}`" not in accuracy] == []

@@ -1,0 +1,58 @@
+"""Every experiment at a small size."""
+
+import importlib
+import re
+
+import jax
+import pytest
+from click.testing import CliRunner
+from matplotlib.figure import Figure
+
+from experiments import han_table
+from experiments.benchmark import race
+
+# What each prints when it works, and whether it draws.
+EXPECTED = {
+    "han_table": (r"(?m)^3  10 \| +5 +11 +0.098 +3.9e-15 \| +[1-8] .* \| +[1-7] .*e-1[2-9]$", False),
+    "curve": (r"MonotoneNewton: [1-7] evaluations", True),
+    "recover_tensor": (r"error of x ends at \d", True),
+    "layer_in_network": (r"sines of sums +\| with the layer +\| 286 +\| \d", True),
+    "gravity": (r"rises to 1\.1\d* m. The methods differ by \S+e-0[6-9] m", True),
+    "poisson": (r"\| (1\.9|2\.0)\d", True),
+    "complementarity": (r"least: [12]?\d nonzeros of 40", True),
+    "scaling": (r"Jacobi \(ours\) +\| 2,000", True),
+    "ranking": (r"\| hub +\| 1 +\| 8", True),
+    "hard_systems": (r"MonotoneNewton +\| 8 +\| 0 +\| 0 ", False),
+    "benchmark.__main__": (r"(?s)dense.*batch.*gradient.*sparse.*centrality", True),
+}
+
+
+def run(module, *arguments):
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        result = CliRunner().invoke(module.main, ["--quick", *arguments], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_experiment(name, tmp_path, monkeypatch):
+    (pattern, draws), figures, savefig = EXPECTED[name], [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: figures.append(self) or savefig(self, *a, **k))
+    output = run(importlib.import_module(f"experiments.{name}"), "--out", str(tmp_path))
+    assert re.search(pattern, output), output
+    assert "too inaccurate" not in output
+    assert len(list(tmp_path.glob("*.png"))) == len(figures) == draws
+    for axes in (axes for figure in figures for axes in figure.axes if axes.get_label() != "<colorbar>"):
+        assert axes.get_xlabel() and axes.get_ylabel()
+
+
+def test_the_table_skips_what_does_not_fit(monkeypatch):
+    monkeypatch.setattr(han_table, "free_memory", lambda: 1000)
+    assert re.search(r"(?m)^3  10 .* skipped", run(han_table))
+
+
+def test_a_wrong_answer_is_never_timed():
+    right, wrong = race.Entrant("right", lambda: 1.0), race.Entrant("wrong", lambda: 1.1)
+    assert [result.warm is None for result in race.run(race.Race("", [right, wrong], 1, 1e-9), 0.01)] == [False, True]
+    with pytest.raises(RuntimeError, match="off by"):
+        race.run(race.Race("", [wrong, right], 1, 1e-9), 0.01)
