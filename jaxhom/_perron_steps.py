@@ -30,6 +30,7 @@ class _State(NamedTuple):
     x: Vector  # the next point
     earlier_width: Scalar
     going: Flag
+    doubtful: Flag  # whether x comes from a linear solve that did not converge
 
 
 def width(ratios: Vector) -> Scalar:
@@ -55,9 +56,9 @@ def power_steps(B: Tensor, ones: Vector, goal: Scalar | float, max_steps: int) -
         due, wide = now.steps % _WINDOW == 1, width(now.ratios)
         slow = due & (now.steps > 1) & ~(wide < state.earlier_width / 4)
         going = in_range & (wide > goal) & ~slow & (now.steps < max_steps)
-        return _State(now, x, jnp.where(due, wide, state.earlier_width), going)
+        return _State(now, x, jnp.where(due, wide, state.earlier_width), going, state.doubtful)
 
-    start = _State(Iterate(ones, ones, jnp.zeros((), int)), ones, ones[0], jnp.bool(True))
+    start = _State(Iterate(ones, ones, jnp.zeros((), int)), ones, ones[0], jnp.bool(True), jnp.bool(False))
     return lax.while_loop(lambda state: state.going, step, start).last
 
 
@@ -77,7 +78,8 @@ def noda_steps(
         at = B.linearise(state.x)
         now = Iterate(state.x, at.value / state.x**p, state.last.steps + 1)
         wide, upper = width(now.ratios), now.ratios.max()
-        stalled = (wide <= NOISE * allowance) & (wide > state.earlier_width / 2)
+        # Near the end the matrix is singular to rounding, and a Krylov solve may help without converging.
+        stalled = (state.doubtful | (wide <= NOISE * allowance)) & (wide > state.earlier_width / 2)
         settled = ~irreducible & (upper >= state.last.ratios.max() * (1 - allowance)) & (now.steps > start.steps + 1)
         going = (wide > goal) & ~stalled & ~settled & (now.steps < max_steps)
 
@@ -85,16 +87,17 @@ def noda_steps(
         rhs = jnp.full_like(state.x, going)
         u, converged = solver.solve(jacobian(A, A.around(at), A.diagonal()), rhs, 1e-3 * rhs)
         x, in_range = _move(state.x, u, p)
-        return _State(now, x, wide, going & in_range & converged)
+        return _State(now, x, wide, going & in_range, ~converged)
 
     going = wanted & (width(start.ratios) > goal) & (start.steps < max_steps)
-    return lax.while_loop(lambda state: state.going, step, _State(start, start.x, start.x[0] * jnp.inf, going)).last
+    first = _State(start, start.x, start.x[0] * jnp.inf, going, jnp.bool(False))
+    return lax.while_loop(lambda state: state.going, step, first).last
 
 
 def is_irreducible(B: Tensor, ones: Vector, solver: LinearSolver) -> Flag:
     """Whether every unknown depends on the first, and the first on every unknown. The Perron vector is then unique."""
     A, first = Shifted(ones, B), jnp.zeros_like(ones).at[0].set(1)
-    pattern = jacobian(A, A.linearise(ones), ones)
+    pattern = jacobian(A, A.around(B.pattern(ones)), ones)
     return (solver.reach(pattern, first) & solver.reach(pattern.T, first)).all()
 
 

@@ -117,6 +117,10 @@ class Tensor(eqx.Module):
         """D_x(A x^p) v."""
         return jax.jvp(self.contract, (at.x,), (v,))[1]
 
+    def pattern(self, ones: Vector) -> Linearisation:
+        """A linearisation at x = 1 of which only the zeros of the Jacobian need be right."""
+        return self.linearise(ones)
+
     @property
     def entries_known(self) -> bool:
         """Whether the zeros of A x^p, for x of zeros and ones, tell where the entries are."""
@@ -161,8 +165,8 @@ class Tensor(eqx.Module):
         return TypeError(f"a {type(self).__name__} describes a nonnegative B; solve with A = jaxhom.shifted(s, B)")
 
     def is_finite(self, like: Vector) -> Flag:
-        """Whether every entry is finite: only then is 0 times each of them 0. XLA's `max` would drop a NaN."""
-        return jnp.isfinite(self.contract(jax.lax.optimization_barrier(jnp.zeros_like(like)))).all()
+        """Whether every entry is finite. `like` is any vector that the tensor takes."""
+        return jnp.array([jnp.isfinite(array).all() for array in self.stored().values()], bool).all()
 
     def find(self, name: str, offends: Test, off_diagonal: bool = False) -> str | None:
         """The first offending stored number, as in "A[4, 1, 2] = 0.5". For concrete tensors only."""

@@ -92,6 +92,10 @@ class DenseTensor(Tensor):
     def largest_entry(self) -> Scalar:
         return jnp.maximum(self.diagonal().max(), -self.array.min())
 
+    def is_finite(self, like: Vector) -> Flag:
+        """0 times an entry is 0 only if it is finite. That takes one read, and XLA's `max` would drop a NaN."""
+        return jnp.isfinite(self.contract(lax.optimization_barrier(jnp.zeros_like(like)))).all()
+
     def has_subnormal(self) -> Flag:
         def look(j: Count, found: Flag) -> Flag:  # in slices, or XLA would store a flag for every entry
             return found | is_subnormal(self.array[:, j]).any()

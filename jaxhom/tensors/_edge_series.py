@@ -1,14 +1,17 @@
 """What one edge of a hypergraph contributes to B x^p, without listing its permutations.
 
-An edge of l nodes in a tensor of order m stands for all ways to fill m slots with its nodes so that each appears
-(the adjacency tensor of Banerjee, Char and Mondal). Its contribution is the gradient of l/m times the mean, over those
-ways, of the product of the slots. The mean is built up one node at a time. All coefficients are probabilities, so
-nothing cancels and no factorial overflows.
+An edge of l nodes in a tensor of order m stands for all α ways to fill m slots with its nodes so that each appears.
+With g_u(t) = (exp(x_u t) - 1) / t and k = m - l, it gives its node v
+
+    (l / α) p! [t^k] exp(x_v t) Π_{u≠v} g_u  =  (l / α) p! ([t^k] Π_{u≠v} g_u + [t^(k-1)] Π_u g_u).
+
+The products that leave out one node come from running products from both ends. All terms are positive.
 """
 
 import functools
 import math
 import operator
+from fractions import Fraction
 
 import jax
 import jax.numpy as jnp
@@ -16,48 +19,49 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from .._arrays import matmul
-
 Members = Float[Array, "width edges"]  # x at the nodes of each edge
 Present = Bool[Array, "width edges"]  # false where an edge has fewer nodes than the widest
+Series = Float[Array, "coefficients edges"]
 
 
-def edge_gradients(members: Members, present: Present, m: int, smallest: int) -> Members:
+def edge_terms(members: Members, present: Present, m: int, smallest: int) -> Members:
     """The contribution of each edge, at unit weight, to each of its nodes. No edge has under `smallest` nodes."""
     if smallest == m:
         return jax.grad(lambda members: functools.reduce(operator.mul, members).sum())(members)
-    scale = lax.stop_gradient(jnp.abs(members).max(axis=0, keepdims=True))
+    (width, edges), length, sizes = members.shape, m - smallest + 1, present.sum(axis=0)
+    units, normaliser = jnp.asarray(_constants(m, width), members.dtype)[:, sizes - 1]
+    scale = lax.stop_gradient(jnp.abs(members).max(axis=0))
     scale = jnp.where(scale > 0, scale, 1)  # with all members at most 1, terms of too high a degree cannot overflow
-    return jax.grad(_potential)(members / scale, present, m, smallest) * scale ** (m - 1)
+
+    def take_node(product: Series, node: tuple[Array, Array]) -> tuple[Series, Series]:
+        x, is_present = node
+        return jnp.where(is_present[None, :], _times_g(product, x, jnp.tile(units, 2)), product), product
+
+    # The product from the far end starts shifted, so that t^k is the last coefficient whatever the size of the edge.
+    shifts = jnp.concatenate([jnp.zeros_like(sizes), sizes - smallest])
+    start = (jnp.arange(length, dtype=shifts.dtype)[:, None] == shifts[None, :]).astype(members.dtype)
+    x, is_present = (jnp.hstack([array, array[::-1]]) for array in (members / scale[None, :], present))
+    whole, partial = lax.scan(take_node, start, (x, is_present))
+    before, after = partial[:, :, :edges], partial[::-1, ::-1, edges:]
+    terms = sum(before[:, j] * after[:, j] for j in range(length)) + (units * whole[-2, edges:])[None, :]
+    return jnp.where(present, terms * (normaliser * scale ** (m - 1))[None, :], 0)
 
 
-def _potential(members: Members, present: Present, m: int, smallest: int) -> Float[Array, ""]:
-    length, edges = m - smallest + 1, members.shape[1]
-
-    # means[e] is the mean product over the ways to fill j + e slots with the j nodes taken so far.
-    @jax.checkpoint  # the outer products of all steps would not fit in memory
-    def add_node(means: Array, node: tuple[Array, Array, Array]) -> tuple[Array, None]:
-        x, is_present, chances = node
-        powers = jnp.stack([x ** (r + 1) for r in range(length)])
-        products = (powers[:, None] * means[None, :]).reshape(length**2, edges)
-        return jnp.where(is_present[None, :], matmul(chances, products), means), None
-
-    empty = jnp.zeros((length, edges), members.dtype).at[0].set(1)
-    means, _ = lax.scan(add_node, empty, (members, present, _chances(len(members), length).astype(members.dtype)))
-    sizes = present.sum(axis=0, keepdims=True)
-    return jnp.where(jnp.arange(length)[:, None] == m - sizes, means * sizes.astype(means.dtype) / m, 0).sum()
+def _times_g(series: Series, x: Array, units: Array) -> Series:
+    """series · (exp(x τ t) - 1) / (τ t), where τ is `units`, by Horner's rule in one fused loop."""
+    length, step = len(series), (x * units)[None, :]
+    padded, total = jnp.pad(series, ((length - 1, 0), (0, 0))), jnp.zeros_like(series)
+    for r in reversed(range(length)):
+        total = padded[length - 1 - r : 2 * length - 1 - r] + total * (step * (1 / (r + 2)))
+    return total * x[None, :]
 
 
 @functools.cache
-def _chances(width: int, length: int) -> np.ndarray:
-    """[j - 1, e, (r, e - r)]: the chance that node j takes r + 1 of j + e slots that nodes 1 to j fill, none idle."""
+def _constants(m: int, width: int) -> np.ndarray:
+    """For each size l: a unit τ for t that keeps every coefficient below exp(m / 2), and l p! / (α τ^k)."""
 
-    def ways(slots: int, nodes: int) -> int:
-        return sum((-1) ** k * math.comb(nodes, k) * (nodes - k) ** slots for k in range(nodes + 1))
+    def of_size(l: int) -> tuple[float, float]:
+        ways, unit = sum((-1) ** j * math.comb(l, j) * (l - j) ** m for j in range(l)), Fraction(-(-4 * m // l), 8)
+        return float(unit), float(l * math.factorial(m - 1) / (ways * unit ** (m - l)))
 
-    counts = [[ways(j + e, j) for e in range(length)] for j in range(width + 1)]
-    table = np.zeros((width, length, length, length))
-    for j, e, r in np.ndindex(width, length, length):
-        if r <= e:
-            table[j, e, r, e - r] = math.comb(j + 1 + e, r + 1) * counts[j][e - r] / counts[j + 1][e]
-    return table.reshape(width, length, length**2)
+    return np.array([of_size(l) for l in range(1, width + 1)]).T

@@ -1,7 +1,8 @@
 """The adjacency tensor of a hypergraph."""
 
-import itertools
+import functools
 import math
+import operator
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, Self
 
@@ -10,28 +11,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from .._arrays import Flag, Vector, default_float, float_array, whole_number
 from ._base import Entries, Linearisation, Tensor
 from ._coordinates import SHORT_ROW, gather, is_grid_like, row_sums
-from ._edge_series import Members, edge_gradients
-
-
-class _Group(eqx.Module):
-    """Edges of similar size, padded to one width. A group for each size would take long to compile."""
-
-    nodes: Int[Array, "width edges"]  # 0 where padded
-    sizes: Int[Array, " edges"]
-    positions: Int[Array, " edges"]  # in the user's list of edges
-    smallest: int = eqx.field(static=True)
-
-    @property
-    def present(self) -> Array:
-        return jnp.arange(len(self.nodes), dtype=self.sizes.dtype)[:, None] < self.sizes[None, :]
-
-    def members(self, x: Vector) -> Members:
-        return jnp.where(self.present, gather(x, self.nodes), 0)
+from ._edge_groups import Group, distinct_members, group_edges
+from ._edge_series import Members, edge_terms
 
 
 class HypergraphTensor(Tensor):
@@ -50,7 +36,7 @@ class HypergraphTensor(Tensor):
     """
 
     weights: Float[Array, " edges"]
-    _groups: tuple[_Group, ...] = eqx.field(repr=False)
+    _groups: tuple[Group, ...] = eqx.field(repr=False)
     n: int = eqx.field(static=True)
     order: int = eqx.field(static=True)
     labels: tuple[Hashable, ...] | None = eqx.field(static=True, repr=False)
@@ -60,7 +46,7 @@ class HypergraphTensor(Tensor):
     def __init__(
         self, edges: Any, weights: Any = None, n: int | None = None, *, labels: Sequence[Hashable] | None = None
     ) -> None:
-        nodes, sizes = _distinct_members(edges)
+        nodes, sizes = distinct_members(edges)
         self.labels = None if labels is None else tuple(labels)
         if n is None:
             n = int(nodes.max()) + 1 if self.labels is None else len(self.labels)
@@ -74,11 +60,10 @@ class HypergraphTensor(Tensor):
         if self.weights.shape != sizes.shape:
             raise ValueError(f"weights has shape {self.weights.shape}, but there are {len(sizes)} edges")
 
-        starts = np.cumsum(sizes) - sizes
         self.order = max(2, int(sizes.max()))
-        self._groups = _group_edges(nodes, starts, sizes, self.order)
+        self._groups = group_edges(nodes, sizes, self.order)
         self._long_rows = bool(np.bincount(nodes).max() > SHORT_ROW)
-        self._grid_like = is_grid_like(nodes, np.repeat(nodes[starts], sizes), n)
+        self._grid_like = is_grid_like(nodes, np.repeat(nodes[np.cumsum(sizes) - sizes], sizes), n)
 
     @classmethod
     def from_labelled(
@@ -100,10 +85,13 @@ class HypergraphTensor(Tensor):
     @property
     def edges(self) -> list[tuple[int, ...]]:
         """The edges in the order given, each as its distinct nodes in ascending order."""
-        edges = {}
+        edges: dict[int, tuple[int, ...]] = {}
         for group in self._groups:
-            rows = zip(group.positions.tolist(), np.asarray(group.nodes).T.tolist(), group.sizes.tolist(), strict=True)
-            edges.update({position: tuple(nodes[:size]) for position, nodes, size in rows})
+            distinct = [
+                tuple(nodes[:size])
+                for nodes, size in zip(np.asarray(group.nodes).T.tolist(), group.sizes.tolist(), strict=True)
+            ]
+            edges.update(zip(group.positions.tolist(), map(distinct.__getitem__, group.columns.tolist()), strict=True))
         return [edges[position] for position in range(len(edges))]
 
     @property
@@ -121,9 +109,9 @@ class HypergraphTensor(Tensor):
     def stored(self) -> dict[str, Array]:
         return {".weights": self.weights}
 
-    def _contributions(self, group: _Group, members: Members) -> Members:
-        gradients = edge_gradients(members, group.present, self.order, group.smallest)
-        return gradients * gather(self.weights, group.positions)[None, :]
+    def _contributions(self, group: Group, members: Members) -> Members:
+        terms = edge_terms(members, group.present, self.order, group.smallest)
+        return terms * group.weights(self.weights)[None, :]
 
     def _node_sums(self, terms: list[Members]) -> Vector:
         rows = jnp.concatenate([group.nodes.ravel() for group in self._groups])
@@ -137,7 +125,7 @@ class HypergraphTensor(Tensor):
     def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
         """Keep a small Jacobian for each edge, so that later products need not run the series again."""
 
-        def expand(group: _Group) -> tuple[Members, Float[Array, "width width edges"]]:
+        def expand(group: Group) -> tuple[Members, Float[Array, "width width edges"]]:
             members = group.members(x)
 
             def column(direction: Array) -> tuple[Members, Members]:
@@ -151,46 +139,21 @@ class HypergraphTensor(Tensor):
         return Linearisation(x, self._node_sums(list(values)), blocks, jnp.zeros((), x.dtype))
 
     def jvp(self, at: Linearisation, v: Vector) -> Vector:
-        pairs = zip(self._groups, at.data, strict=True)
-        return self._node_sums([(block * gather(v, group.nodes)[:, None]).sum(axis=0) for group, block in pairs])
+        def product(group: Group, block: Array) -> Members:  # written out, since XLA is slow to sum a leading axis
+            return functools.reduce(operator.add, map(operator.mul, block, gather(v, group.nodes)[:, None]))
+
+        return self._node_sums(list(map(product, self._groups, at.data)))
+
+    def pattern(self, ones: Vector) -> Linearisation:
+        def links(group: Group) -> Array:
+            return jnp.where(
+                group.present[:, None] & group.present[None, :], group.weights(self.weights)[None, None], 0
+            )
+
+        return Linearisation(ones, ones, tuple(map(links, self._groups)), jnp.zeros((), ones.dtype))
 
     def jacobian_entries(self, at: Linearisation) -> Entries:
-        def entries(group: _Group, block: Array) -> Entries:
+        def entries(group: Group, block: Array) -> Entries:
             return Entries(*map(jnp.ravel, jnp.broadcast_arrays(group.nodes[None], group.nodes[:, None], block)))
 
         return Entries.sum(*map(entries, self._groups, at.data))
-
-
-def _distinct_members(edges: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct nodes of all edges, one edge after the other, and how many each edge has."""
-    if isinstance(edges, np.ndarray | jax.Array) and edges.ndim == 2:
-        nodes, sizes = np.asarray(edges).ravel(), np.full(len(edges), edges.shape[1])
-    else:
-        try:
-            edges = [list(edge) for edge in edges]
-        except TypeError:
-            raise TypeError("edges must be a 2-D array or a list of lists of node numbers") from None
-        nodes, sizes = np.array(list(itertools.chain.from_iterable(edges))), np.array([len(edge) for edge in edges])
-    if len(sizes) == 0 or sizes.min() == 0:
-        raise ValueError(f"edge {np.argmin(sizes)} is empty" if len(sizes) else "the hypergraph has no edges")
-    if nodes.dtype.kind not in "iu" or nodes.ndim != 1:
-        raise TypeError("nodes must be integers; for other labels use HypergraphTensor.from_labelled")
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    nodes = nodes[np.lexsort((nodes, owners))].astype(np.int64)
-    first = np.append(True, (nodes[1:] != nodes[:-1]) | (owners[1:] != owners[:-1]))
-    return nodes[first], np.bincount(owners[first])
-
-
-def _group_edges(nodes: np.ndarray, starts: np.ndarray, sizes: np.ndarray, m: int) -> tuple[_Group, ...]:
-    """Group edges of up to 3, 9, 27, ... nodes. Edges of m nodes need no series, and stand apart if they are most."""
-    classes = np.searchsorted(3 ** np.arange(1, 20), sizes)
-    if np.mean(sizes == m) > 0.5:
-        classes[sizes == m] = -1
-    groups = []
-    for size_class in np.unique(classes):
-        (positions,) = np.nonzero(classes == size_class)
-        slots = np.arange(sizes[positions].max())[:, None]
-        padded = np.where(slots < sizes[positions], nodes.take(starts[positions] + slots, mode="clip"), 0)
-        members, lengths, places = (jnp.asarray(array, jnp.int32) for array in (padded, sizes[positions], positions))
-        groups.append(_Group(members, lengths, places, int(sizes[positions].min())))
-    return tuple(groups)

@@ -1,5 +1,9 @@
 """Hypergraphs, against XGI and published centralities."""
 
+import itertools
+from fractions import Fraction
+
+import jax
 import numpy as np
 import pytest
 import xgi
@@ -43,17 +47,38 @@ def test_weights_from_xgi_and_directed_input():
         HypergraphTensor.from_xgi(xgi.DiHypergraph([([0], [1])]))
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_edges_of_25_nodes(dtype):
+def by_inclusion_and_exclusion(edge, x, m):
+    """What an edge gives its nodes, in exact arithmetic."""
+    subsets = [part for size in range(len(edge) + 1) for part in itertools.combinations(edge, size)]
+    ways = sum((-1) ** len(part) * len(part) ** m for part in subsets)
+    sums = {part: (-1) ** len(part) * sum(Fraction(x[u]) for u in part) ** (m - 1) for part in subsets}
+    return [float(len(edge) * sum(value for part, value in sums.items() if v in part) / ways) for v in edge]
+
+
+@pytest.mark.parametrize(("dtype", "m"), [(np.float32, 25), (np.float64, 60)])
+def test_small_edges_beside_a_huge_one(dtype, m):
+    x = np.random.default_rng(0).uniform(0.2, 2, 9 + m).astype(dtype)
+    edges = [[0], [1, 2], [3, 4, 5, 6, 7, 8], list(range(9, 9 + m))]
+    expected = [value for edge in edges[:3] for value in by_inclusion_and_exclusion(edge, x.tolist(), m)]
+    expected += list(x[9:].prod(dtype=float) / x[9:])
+    B = HypergraphTensor(edges, np.ones(4, dtype))
+    assert relative_error(jax.jit(lambda B: B(x))(B), expected) < 2 * m * np.finfo(dtype).eps
+
+
+def test_edges_of_25_nodes():
     edges = random_edges(200, 300, 25)
-    B = HypergraphTensor(edges, np.ones(300, dtype))
-    degrees = np.bincount(np.concatenate(edges))
-    assert B.order == 25
-    assert relative_error(B(np.ones(200, dtype)), degrees) < 100 * np.finfo(dtype).eps
-    pair = jaxhom.perron(B)
+    degrees, pair = np.bincount(np.concatenate(edges)), jaxhom.perron(HypergraphTensor(edges, np.ones(300, "f")))
     assert pair.success and degrees.min() < float(pair.value) < degrees.max()
-    x = np.asarray(pair.vector, float) * 200
-    assert relative_error(B(x), float(pair.value) * x**24) < 1000 * np.finfo(dtype).eps
+    assert pair.upper < 1.001 * pair.lower
+
+
+def test_two_communities_joined_by_a_weak_edge():
+    """Power steps crawl here, and the last of Noda's matrices are singular to rounding."""
+    half = np.random.default_rng(0).integers(300, size=(9000, 3))
+    half = half[[len(set(edge)) == 3 for edge in half.tolist()]]
+    weights = np.concatenate([np.ones(len(half)), np.full(len(half), 1.001), [0.01]])
+    pair = jaxhom.perron(HypergraphTensor(np.vstack([half, half + 300, [0, 1, 300]]), weights))
+    assert pair.success and pair.upper < pair.lower * (1 + 1e-12)
 
 
 def test_katz_centrality_serves_disconnected_hypergraphs():
@@ -76,6 +101,11 @@ def test_bensons_centralities(shared, size, value):
     pair, published = jaxhom.perron(HypergraphTensor(np.load(f"{stem}-edges.npy"))), np.load(f"{stem}-hec.npy")
     assert relative_error(pair.value, value) < 1e-10
     assert relative_error(pair.vector, published / published.sum()) < 2e-5
+
+
+def test_school_contacts(shared):
+    pair = jaxhom.perron(jaxhom.load(shared / "data" / "hypergraphs" / "contact-primary-school-nverts.txt.gz"))
+    assert pair.success and pair.upper < pair.lower * (1 + 1e-12)
 
 
 @pytest.mark.parametrize(

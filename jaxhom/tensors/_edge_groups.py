@@ -1,0 +1,81 @@
+"""The edges of a hypergraph as a few rectangular arrays."""
+
+import itertools
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from .._arrays import Vector
+from ._coordinates import gather
+from ._edge_series import Members, Present
+
+
+class Group(eqx.Module):
+    """Distinct edges of similar size, padded to one width. A group for each size would take long to compile."""
+
+    nodes: Int[Array, "width edges"]  # 0 where padded
+    sizes: Int[Array, " edges"]
+    positions: Int[Array, " listed"]  # where the user listed them, repeats included
+    columns: Int[Array, " listed"]  # which edge of the group stands at each position; ascending
+    smallest: int = eqx.field(static=True)
+
+    @property
+    def present(self) -> Present:
+        return jnp.arange(len(self.nodes), dtype=self.sizes.dtype)[:, None] < self.sizes[None, :]
+
+    def members(self, x: Vector) -> Members:
+        return jnp.where(self.present, gather(x, self.nodes), 0)
+
+    def weights(self, listed: Float[Array, " all"]) -> Float[Array, " edges"]:
+        """The weight of each edge, with its repeats added."""
+        own = gather(listed, self.positions)
+        if len(own) == len(self.sizes):
+            return own
+        return jax.ops.segment_sum(own, self.columns, len(self.sizes), indices_are_sorted=True)
+
+
+def distinct_members(edges: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct nodes of all edges, one edge after the other, and how many each edge has."""
+    if isinstance(edges, np.ndarray | jax.Array) and edges.ndim == 2:
+        nodes, sizes = np.asarray(edges).ravel(), np.full(len(edges), edges.shape[1])
+    else:
+        try:
+            edges = [list(edge) for edge in edges]
+        except TypeError:
+            raise TypeError("edges must be a 2-D array or a list of lists of node numbers") from None
+        nodes, sizes = np.array(list(itertools.chain.from_iterable(edges))), np.array([len(edge) for edge in edges])
+    if len(sizes) == 0 or sizes.min() == 0:
+        raise ValueError(f"edge {np.argmin(sizes)} is empty" if len(sizes) else "the hypergraph has no edges")
+    if nodes.dtype.kind not in "iu" or nodes.ndim != 1:
+        raise TypeError("nodes must be integers; for other labels use HypergraphTensor.from_labelled")
+    owners = np.repeat(np.arange(len(sizes)), sizes)
+    nodes = nodes[np.lexsort((nodes, owners))].astype(np.int64)
+    first = np.append(True, (nodes[1:] != nodes[:-1]) | (owners[1:] != owners[:-1]))
+    return nodes[first], np.bincount(owners[first])
+
+
+def group_edges(nodes: np.ndarray, sizes: np.ndarray, m: int) -> tuple[Group, ...]:
+    """Group edges of up to 3, 9, 27, ... nodes. Edges of m nodes need no series, and stand apart if they are most."""
+    starts, classes = np.cumsum(sizes) - sizes, np.searchsorted(3 ** np.arange(1, 20), sizes)
+    if np.mean(sizes == m) > 0.5:
+        classes[sizes == m] = -1
+
+    def group(positions: np.ndarray) -> Group:
+        slots = np.arange(sizes[positions].max())[:, None]
+        padded = np.where(slots < sizes[positions], nodes.take(starts[positions] + slots, mode="clip"), 0)
+        order = np.lexsort(padded)
+        padded, positions = padded[:, order], positions[order]
+        first = np.append(True, (padded[:, 1:] != padded[:, :-1]).any(axis=0))
+        return Group(
+            nodes=jnp.asarray(padded[:, first], jnp.int32),
+            sizes=jnp.asarray(sizes[positions[first]], jnp.int32),
+            positions=jnp.asarray(positions, jnp.int32),
+            columns=jnp.asarray(np.cumsum(first) - 1, jnp.int32),
+            smallest=int(sizes[positions].min()),
+        )
+
+    return tuple(group(np.flatnonzero(classes == size_class)) for size_class in np.unique(classes))
