@@ -14,9 +14,10 @@ from jax.sharding import AxisType, Mesh, PartitionSpec
 from jaxtyping import Array
 
 from ._arrays import is_traced, whole_number
-from ._chunks import Batch, choose_chunk, on_cpu, solve_range
+from ._chunks import Batch, choose_chunk, solve_range
 from ._implicit import differentiable
 from ._inputs import Options, Problem, gather
+from ._lanes import on_cpu
 from ._pipeline import find_solution
 from ._sharding import placed_automatically
 from ._solution import Solution

@@ -12,7 +12,7 @@ from jaxtyping import Array
 
 from ._arrays import Count
 from ._inputs import Options, Problem, Task, make_task
-from ._lanes import map_lanes
+from ._lanes import map_systems, on_cpu
 from ._pipeline import find_solution, has_shortcut, try_shortcut
 from ._solution import Solution
 
@@ -46,10 +46,6 @@ def _any_task(batch: Batch, options: Options) -> Task:
     return batch.task(jax.tree.map(lambda leaf: leaf.sum(axis=0, dtype=leaf.dtype), batch.stacked), options)
 
 
-def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
-
-
 def choose_chunk(batch: Batch, task: Task) -> int:
     """How many systems to solve at once."""
     own, shared = (sum(math.prod(jnp.shape(leaf)) for leaf in jax.tree.leaves(part)) for part in batch[::-1])
@@ -72,26 +68,23 @@ def solve_range(batch: Batch, start: Count | int, size: int, chunk: int, options
     def shortcut(own: Problem) -> Solution:
         return try_shortcut(batch.task(own, options))
 
-    def shortcuts(part: Problem, first: Count) -> Solution:
-        return map_lanes(shortcut, part, first >= 0) if on_cpu() and example.A.is_tiny else jax.vmap(shortcut)(part)
-
     if has_shortcut(example):
-        results = _in_turn(shortcuts, batch.stacked, start, size, chunk)
+        results = _in_turn(lambda part: map_systems(shortcut, part, example.A), batch.stacked, start, size, chunk)
         unsolved = ~results.success
         return lax.cond(
             unsolved.any(), lambda: _again(jax.vmap(general), batch.stacked, start, chunk, results), lambda: results
         )
-    return _in_turn(lambda part, _: jax.vmap(general)(part), batch.stacked, start, size, chunk)
+    return _in_turn(jax.vmap(general), batch.stacked, start, size, chunk)
 
 
 def _in_turn(
-    solve: Callable[[Problem, Count], Solution], stacked: Problem, start: Count | int, size: int, chunk: int
+    solve: Callable[[Problem], Solution], stacked: Problem, start: Count | int, size: int, chunk: int
 ) -> Solution:
     """The last chunk overlaps the one before it, since padding the batch would copy it."""
 
     def one(number: Count) -> Solution:
         first = start + jnp.minimum(number * chunk, size - chunk)
-        return solve(jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, chunk), stacked), first)
+        return solve(jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, chunk), stacked))
 
     def join(chunks: Array) -> Array:
         rows = chunks.reshape(-1, *chunks.shape[2:])

@@ -8,11 +8,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import Array
 
 from ._arrays import Mask, Vector
 from ._homotopy import jacobian, row_scales
+from ._lanes import map_systems, when_vmapped
 from ._scaling import centre, headroom, times_power_of_two
-from .linear import LinearSolver
+from .linear import DenseDirect, LinearSolver
 from .tensors import Tensor
 
 # From the inputs, the root and the inputs' tangents (None where they are zero) to the root's tangent.
@@ -72,10 +74,18 @@ def relative_change(A: Tensor, x: Vector, d: Vector, among: Mask, rhs: Vector, s
         return jnp.where(among, scales * jax.jvp(A.contract, (x,), (jnp.where(among, units * v, 0),))[1], v)
 
     def solve(transpose: bool, _: Any, rhs: Vector) -> Vector:
-        M = jacobian(A, A.linearise(x), d, among=among)  # made here, so that a backward pass need not store it
-        tolerance = jnp.full_like(rhs, 16 * jnp.finfo(rhs.dtype).eps * jnp.abs(rhs).max())
-        u, converged = solver.solve(M.T if transpose else M, rhs, tolerance)
-        return jnp.where(among, jnp.where(converged, u, jnp.nan), rhs)
+        def one(inputs: tuple[Tensor, Vector, Vector, Mask, Vector]) -> Vector:
+            A, x, d, among, rhs = inputs
+            M = jacobian(A, A.linearise(x), d, among=among)  # made here, so that a backward pass need not store it
+            tolerance = jnp.full_like(rhs, 16 * jnp.finfo(rhs.dtype).eps * jnp.abs(rhs).max())
+            u, converged = solver.solve(M.T if transpose else M, rhs, tolerance)
+            return jnp.where(among, jnp.where(converged, u, jnp.nan), rhs)
+
+        def many(complete: Callable, own: Any) -> Array:
+            return map_systems(lambda own: one(complete(own)), own, A)
+
+        in_lanes = A.is_tiny and isinstance(solver, DenseDirect)
+        return (when_vmapped(one, many) if in_lanes else one)((A, x, d, among, rhs))
 
     solvers = functools.partial(solve, False), functools.partial(solve, True)
     return jnp.where(among, lax.custom_linear_solve(apply, jnp.where(among, scales * rhs, 0), *solvers), 0)

@@ -9,14 +9,18 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.custom_batching import custom_vmap
 from jax.extend.core import JaxprEqn, Literal
 from jaxtyping import Array
 
-from ._arrays import Flag, blank
+from ._arrays import blank, in_any_lane
+from .tensors import Tensor
 
+_CACHE = 2**15  # numbers
 _ELEMENTWISE = frozenset(
     {"abs", "add", "add_any", "and", "div", "eq", "ge", "gt", "integer_pow", "is_finite", "le", "lt", "max", "min"}
     | {"mul", "ne", "neg", "not", "or", "pow", "select_n", "sqrt", "sub"}
@@ -36,23 +40,49 @@ class _Value(NamedTuple):
     batched: bool
 
 
-def map_lanes(fn: Callable[[Any], Any], batch: Any, always: Flag) -> Any:
-    """`jax.vmap(fn)(batch)`, without derivatives. `always` is true, in a way that the compiler cannot see."""
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def when_vmapped(fn: Callable[[Any], Any], over_batch: Callable[[Callable, Any], Any]) -> Callable[[Any], Any]:
+    """`fn`, except that under `vmap` it is `over_batch(complete, own)`.
+
+    `own` holds the arrays that are batched, and `complete` makes the argument of one system from its share of them.
+    """
+    wrapped = custom_vmap(fn)
+
+    @wrapped.def_vmap
+    def _(size: int, batched: list[Any], argument: Any) -> tuple[Any, Any]:
+        own, shared = eqx.partition(argument, batched[0])
+        result = over_batch(lambda own: eqx.combine(own, shared), own)
+        return result, jax.tree.map(lambda _: True, result)
+
+    return wrapped
+
+
+def map_systems(fn: Callable[[Any], Any], batch: Any, like: Tensor) -> Any:
+    """`jax.vmap(fn)(batch)`, without derivatives, for systems whose tensors are `like` this one.
+
+    Lanes pay only on a CPU, for tiny systems, and while all of them fit in the cache.
+    """
     leaves = jax.tree.leaves(batch)
     lanes = len(leaves[0])
+    if not (on_cpu() and like.is_tiny and 0 < lanes * like.workspace <= _CACHE):
+        return jax.vmap(fn)(batch)
     traced, shapes = jax.make_jaxpr(fn, return_shape=True)(jax.tree.map(lambda leaf: leaf[0], batch))
 
     def run(*flat: Array) -> list[Array]:
         inputs = [_Value(array.reshape(*leaf.shape[1:], lanes), True) for array, leaf in zip(flat, leaves, strict=True)]
         return [_spread(result, lanes) for result in _call(traced, inputs, lanes)]
 
-    results = _apart(run, [leaf.reshape(lanes, -1).T for leaf in leaves], always)
+    results = _apart(run, [leaf.reshape(lanes, -1).T for leaf in leaves])
     return jax.tree.unflatten(jax.tree.structure(shapes), [jnp.moveaxis(result, -1, 0) for result in results])
 
 
-def _apart(fn: Callable[..., list[Array]], arguments: list[Array], always: Flag) -> list[Array]:
-    """`fn(*arguments)` in a branch. XLA would otherwise fuse the transpositions into it, and repeat them."""
-    return lax.cond(always, fn, functools.partial(blank, fn), *arguments)
+def _apart(fn: Callable[..., list[Array]], arguments: list[Array]) -> list[Array]:
+    """`fn(*arguments)` in a branch that is always taken. XLA would fuse the transpositions into it, and repeat them."""
+    corner = min(arguments, key=jnp.size)[0, 0].astype(float)
+    return lax.cond(in_any_lane(jnp.isnan(corner) | (corner >= -jnp.inf)), fn, functools.partial(blank, fn), *arguments)
 
 
 def _spread(value: _Value, lanes: int) -> Array:

@@ -2,22 +2,22 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import jax
 from jax import lax
-from jax.custom_batching import custom_vmap
-from jaxtyping import Array
 
 from ._arrays import is_traced, when
 from ._explain import explain
 from ._implicit import differentiable
 from ._inputs import Options, Problem, Task, gather, make_task
+from ._lanes import map_systems, when_vmapped
 from ._pipeline import find_solution, has_shortcut, try_shortcut
 from ._sharding import placed_automatically
 from ._solution import Solution, SolveError
 from .linear import LinearSolver
+from .tensors import Tensor
 from .tracking import Method
 
 
@@ -67,7 +67,10 @@ def solve(
 def _solve(problem: Problem, options: Options) -> Solution:
     def run(problem: Problem) -> Solution:
         task = make_task(problem, options)
-        solution = (_find_with_shortcut if has_shortcut(task) else find_solution)(lax.stop_gradient(task))
+        find: Callable[[Task], Solution] = find_solution
+        if has_shortcut(task):
+            find = when_vmapped(find_solution, functools.partial(_shortcut_first, like=task.A))
+        solution = find(lax.stop_gradient(task))
         x = differentiable(task.A, task.b, solution.x, task.settings.solver)
         return finish(dataclasses.replace(solution, x=x), padded=bool(problem.lower_order))
 
@@ -82,18 +85,7 @@ def finish(solution: Solution, padded: bool) -> Solution:
     return dataclasses.replace(solution, x=solution.x[..., :-1], path=path)
 
 
-_find_with_shortcut = custom_vmap(find_solution)
-
-
-@_find_with_shortcut.def_vmap
-def _(size: int, batched: list[Any], task: Task) -> tuple[Solution, Any]:
-    leaves, structure = jax.tree.flatten(task)
-    axes = [0 if is_batched else None for is_batched in jax.tree.leaves(batched)]
-
-    def one(*leaves: Array) -> Solution:
-        task = jax.tree.unflatten(structure, leaves)
-        easy = try_shortcut(task)
-        return when(~easy.success, lambda _: find_solution(task), easy)
-
-    solution = jax.vmap(one, axes)(*leaves)
-    return solution, jax.tree.map(lambda _: True, solution)
+def _shortcut_first(complete: Callable[[Task], Task], own: Task, like: Tensor) -> Solution:
+    """A vmapped solve: the bare steps for all systems, and the full method only if some system needs it."""
+    easy = map_systems(lambda own: try_shortcut(complete(own)), own, like)
+    return jax.vmap(lambda own, easy: when(~easy.success, lambda _: find_solution(complete(own)), easy))(own, easy)

@@ -5,6 +5,9 @@ components of u keep their digits. LAPACK would pivot; its batched calls can als
 worker threads keep spinning while the tensor is read.
 """
 
+import functools
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
@@ -48,21 +51,32 @@ def _by_entries(matrix: Matrix, rhs: Vector) -> Vector:
     return jnp.stack([row[0] for row in rows])
 
 
+class _Stage(NamedTuple):
+    """The pivot's row and column travel with the loop, so that XLA can update the matrix in place."""
+
+    k: Count
+    transposed: Matrix  # as `jax.jacfwd` lays it out
+    rhs: Columns
+    row: Vector
+    multipliers: Vector
+
+
 def _by_rows(matrix: Matrix, rhs: Columns) -> Columns:
-    index = jnp.arange(len(matrix))[:, None]
+    n, index = len(matrix), jnp.arange(len(matrix))
+    take = functools.partial(lax.dynamic_slice_in_dim, slice_size=1, allow_negative_indices=False)
 
-    def clear_column(state: tuple[Count, Matrix, Columns]) -> tuple[Count, Matrix, Columns]:
-        k, matrix, rhs = state
-        column = lax.dynamic_slice_in_dim(matrix, k, 1, axis=1, allow_negative_indices=False)
-        inverse = 1 / lax.dynamic_slice_in_dim(column, k, 1, allow_negative_indices=False)
+    def stage(k: Count, transposed: Matrix, rhs: Columns) -> _Stage:
+        row, column = take(transposed, k, axis=1)[:, 0], take(transposed, k)[0]
+        return _Stage(
+            k, transposed, rhs, jnp.where(index > k, row, 0), jnp.where(index == k, 0, column / take(column, k))
+        )
 
-        def update(part: Columns) -> Columns:
-            pivot = lax.dynamic_slice_in_dim(part, k, 1, allow_negative_indices=False) * inverse
-            return jnp.where(index == k, pivot, part - column * pivot)
+    def clear_column(now: _Stage) -> _Stage:
+        transposed = now.transposed - now.row[:, None] * now.multipliers[None, :]
+        return stage(now.k + 1, transposed, now.rhs - now.multipliers[:, None] * take(now.rhs, now.k))
 
-        return k + 1, update(matrix), update(rhs)
-
-    return lax.while_loop(lambda state: state[0] < len(matrix), clear_column, (jnp.array(0), matrix, rhs))[2]
+    end = lax.while_loop(lambda now: now.k < n, clear_column, stage(jnp.array(0), matrix.T, rhs))
+    return end.rhs / end.transposed.ravel()[:: n + 1, None]
 
 
 def _by_blocks(matrix: Matrix, rhs: Columns) -> Columns:

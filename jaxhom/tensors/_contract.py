@@ -35,8 +35,8 @@ def is_tiny(n: int, size: int) -> bool:
     return n <= _UNROLL_DIMENSION and size <= _UNROLL_SIZE
 
 
-def _combine(T: Float[Array, "before n after"], x: Vector) -> Float[Array, "before after"]:
-    return functools.reduce(operator.add, [T[:, j] * x[j] for j in range(len(x))])
+def _combine(slices: tuple[Array, ...], x: Vector) -> Array:
+    return functools.reduce(operator.add, map(operator.mul, slices, jnp.unstack(x)))
 
 
 def freeze_back(T: Unfolded, x: Vector, slots: int) -> Unfolded:
@@ -45,7 +45,7 @@ def freeze_back(T: Unfolded, x: Vector, slots: int) -> Unfolded:
     if not is_tiny(n, T.size):
         return matmul(T.reshape(-1, n**slots), _kron(x, slots)).reshape(n, -1)
     for _ in range(slots):
-        T = _combine(T.reshape(-1, n, 1), x).reshape(n, -1)
+        T = _combine(jnp.unstack(T.reshape(n, -1, n), axis=2), x)
     return T
 
 
@@ -55,7 +55,7 @@ def freeze_front(T: Unfolded, x: Vector, slots: int) -> Unfolded:
     if not is_tiny(n, T.size):  # a product for each row, since one product for all rows would transpose T
         return matmul(jnp.broadcast_to(_kron(x, slots), (n, 1, n**slots)), T.reshape(n, n**slots, -1))[:, 0]
     for _ in range(slots):
-        T = _combine(T.reshape(n, n, -1), x)
+        T = _combine(jnp.unstack(T.reshape(n, n, -1), axis=1), x)
     return T
 
 
