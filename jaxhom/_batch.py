@@ -128,7 +128,9 @@ def _solve_whole(batch: Batch, options: Options, chunk: int | None, mesh: Mesh |
             task = batch.task(own[0], options)
             return differentiable(task.A, task.b, own[1], task.settings.solver)
 
-        return dataclasses.replace(solution, x=lax.map(with_derivatives, (batch.stacked, solution.x), batch_size=width))
+        # A remainder would cost a copy of the tensors and one of their gradient, so look for a width without one.
+        even = next((k for k in range(min(width, batch.size), width // 4, -1) if batch.size % k == 0), width)
+        return dataclasses.replace(solution, x=lax.map(with_derivatives, (batch.stacked, solution.x), batch_size=even))
 
     def on_mesh(batch: Batch) -> Solution:
         assert mesh is not None
