@@ -170,8 +170,10 @@ def _solve_in_blocks(batch: Batch, options: Options, chunk: int | None, progress
     if count <= 1 and not (progress and batch.size):
         return _solve_whole(batch, options, chunk, None)
     batch, size = jax.device_put(batch), -(-batch.size // max(count, 1))
-    starts = [min(start, batch.size - size) for start in range(0, batch.size, size)]
-    solve = _solve_block.lower(batch, 0, size, chunk, options).compile()  # here, where JAX's contexts are in force
+    starts = [jnp.array(min(start, batch.size - size)) for start in range(0, batch.size, size)]
+    solve = _solve_block.lower(
+        batch, starts[0], size, chunk, options
+    ).compile()  # here, where JAX's contexts are in force
     with ThreadPoolExecutor(workers) as pool:
         blocks = pool.map(lambda start: jax.block_until_ready(solve(batch, start)), starts)
         done = list(_with_bar(blocks, len(starts)) if progress else blocks)

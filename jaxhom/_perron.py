@@ -13,6 +13,7 @@ from ._explain import negative, not_finite, precision_hint
 from ._implicit import attach, push_forward, relative_change
 from ._inputs import passable, tolerance, unwrap
 from ._perron_steps import NOISE, best_lower_bound, is_irreducible, noda_steps, power_steps
+from ._sharding import compiled
 from ._solution import Outcome, SolveError, Status, first_status
 from .linear import LinearSolver, choose_solver
 from .tensors import Shifted, Tensor, as_tensor
@@ -57,7 +58,7 @@ def perron(
             answer, and nor does anything under a trace.
     """
     B = passable(B, "B")
-    pair = _perron(B, tolerance(tol), whole_number(max_steps, "max_steps"), linear_solver)
+    pair = _perron((B, tolerance(tol)), (whole_number(max_steps, "max_steps"), linear_solver))
     if throw and not is_traced(pair.value) and int(pair.status) not in (Status.SUCCESS, Status.REDUCIBLE):
         status = Status(int(pair.status))
         test = {Status.NON_FINITE: not_finite, Status.NEGATIVE_ENTRY: negative}.get(status)
@@ -71,8 +72,9 @@ def _prepare(given: Any) -> Tensor:
     return as_tensor(B).astype(common_dtype(dtype))
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
-def _perron(given: Any, tol: Scalar | None, max_steps: int, wanted: LinearSolver | None) -> PerronPair:
+@compiled
+def _perron(arrays: tuple[Any, Scalar | None], options: tuple[int, LinearSolver | None]) -> PerronPair:
+    (given, tol), (max_steps, wanted) = arrays, options
     B = _prepare(given)
     solver = choose_solver(B, wanted)
     pair = _find_pair(*lax.stop_gradient((B, tol)), max_steps, solver)

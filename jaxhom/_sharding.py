@@ -1,5 +1,6 @@
 """Let the compiler place the work on arrays that are split over devices."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -20,3 +21,13 @@ def placed_automatically(fn: Callable[[Any], Any], argument: Any, split_rows: in
     layout = NamedSharding(mesh, PartitionSpec(mesh.explicit_axes) if even else PartitionSpec())
     with jax.sharding.use_abstract_mesh(mesh):
         return jax.sharding.auto_axes(fn, axes=mesh.explicit_axes, out_sharding=layout)(argument)
+
+
+def compiled(fn: Callable[[Any, Any], Any]) -> Any:
+    """`fn(arrays, options)`, jitted and placed automatically. The options are static."""
+
+    @functools.wraps(fn)
+    def placed(arrays: Any, options: Any) -> Any:
+        return placed_automatically(lambda arrays: fn(arrays, options), arrays)
+
+    return jax.jit(placed, static_argnums=1)

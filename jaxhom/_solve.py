@@ -14,7 +14,7 @@ from ._implicit import differentiable
 from ._inputs import Options, Problem, Task, gather, make_task
 from ._lanes import map_systems, when_vmapped
 from ._pipeline import find_solution, has_shortcut, try_shortcut
-from ._sharding import placed_automatically
+from ._sharding import compiled
 from ._solution import Solution, SolveError
 from .linear import LinearSolver
 from .tensors import Tensor
@@ -63,18 +63,13 @@ def solve(
     return solution
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@compiled
 def _solve(problem: Problem, options: Options) -> Solution:
-    def run(problem: Problem) -> Solution:
-        task = make_task(problem, options)
-        find: Callable[[Task], Solution] = find_solution
-        if has_shortcut(task):
-            find = when_vmapped(find_solution, functools.partial(_shortcut_first, like=task.A))
-        solution = find(lax.stop_gradient(task))
-        x = differentiable(task.A, task.b, solution.x, task.settings.solver)
-        return finish(dataclasses.replace(solution, x=x), padded=bool(problem.lower_order))
-
-    return placed_automatically(run, problem)
+    task = make_task(problem, options)
+    vmappable = when_vmapped(find_solution, functools.partial(_shortcut_first, like=task.A))
+    solution = (vmappable if has_shortcut(task) else find_solution)(lax.stop_gradient(task))
+    x = differentiable(task.A, task.b, solution.x, task.settings.solver)
+    return finish(dataclasses.replace(solution, x=x), padded=bool(problem.lower_order))
 
 
 def finish(solution: Solution, padded: bool) -> Solution:

@@ -1,6 +1,5 @@
 """The entry point for a homotopy of the user's own."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +14,7 @@ from ._closure import Closure
 from ._explain import precision_hint
 from ._implicit import attach, push_forward
 from ._inputs import tolerance
+from ._sharding import compiled
 from ._solution import Solution, SolveError, Status, first_status
 from .tracking import Curve, EulerNewton, Local, follow
 
@@ -51,15 +51,16 @@ def track(
     if x0.ndim != 1 or x0.size == 0:
         raise ValueError(f"x0 must have shape (n,) with n ≥ 1, not {x0.shape}")
     closure = Closure(H, "H", jax.ShapeDtypeStruct(x0.shape, x0.dtype), jax.ShapeDtypeStruct((), x0.dtype))
-    solution = _track(closure, x0, tolerance(tol), whole_number(max_steps, "max_steps"), bool(save_path))
+    solution = _track((closure, x0, tolerance(tol)), (whole_number(max_steps, "max_steps"), bool(save_path)))
     if throw and not is_traced(solution.x) and (status := Status(int(solution.status))):
         text = f"stopped at t = {float(solution.t):.6g}: {status.message}{precision_hint(status, x0.dtype)}"
         raise SolveError(text, solution)
     return solution
 
 
-@functools.partial(jax.jit, static_argnums=(3, 4))
-def _track(H: Closure, x0: Vector, tol: Scalar | None, max_steps: int, save_path: bool) -> Solution:
+@compiled
+def _track(arrays: tuple[Closure, Vector, Scalar | None], options: tuple[int, bool]) -> Solution:
+    (H, x0, tol), (max_steps, save_path) = arrays, options
     fixed, x0, eps = lax.stop_gradient(H), lax.stop_gradient(x0), jnp.finfo(x0.dtype).eps
     goal = eps**0.75 if tol is None else lax.stop_gradient(tol).astype(x0.dtype)
 

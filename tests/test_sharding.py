@@ -57,6 +57,11 @@ def test_tensor_split_by_rows_is_never_gathered(mesh, m, n):
     assert largest == A.size // 2
 
 
+def test_perron_pair_of_a_split_tensor(mesh):
+    B = rng.random((4, 4))
+    assert relative_error(jaxhom.perron(by_rows(B, mesh)).value, np.linalg.eigvals(B).real.max()) < 1e-13
+
+
 def test_two_processes():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

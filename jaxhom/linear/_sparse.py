@@ -1,5 +1,7 @@
 """Sparse LU by SciPy's SuperLU. This is the only code in the package that calls back to the host."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,20 +20,34 @@ class SparseDirect(LinearSolver):
     """
 
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
-        result = jax.ShapeDtypeStruct(rhs.shape, rhs.dtype)
-        return jax.pure_callback(_solve, result, M.entries(), rhs, vmap_method="sequential"), jnp.bool(True)
+        return _on_host(_solve, M.entries(), rhs), jnp.bool(True)
 
     def reach(self, M: Operator, seeds: Vector) -> Mask:
-        result = jax.ShapeDtypeStruct(seeds.shape, bool)
-        return jax.pure_callback(_reach, result, M.entries(), seeds, vmap_method="sequential")
+        return _on_host(_reach, M.entries(), seeds) > 0
 
     def workspace(self, n: int) -> int:
         return 30 * n
 
 
-def _solve(entries: Entries, rhs: np.ndarray) -> np.ndarray:
+def _on_host(fn: Callable[..., np.ndarray], entries: Entries, vector: Vector) -> Vector:
+    """`fn(rows, columns, values, vector)` in NumPy.
+
+    Numbers travel as 32-bit words: the callback's thread is outside any `jax.enable_x64` block, and would cut them.
+    """
+    dtype, words = vector.dtype, vector.view(jnp.uint32)
+
+    def call(*arrays: jax.Array) -> np.ndarray:
+        rows, columns, values, given = map(np.asarray, arrays)
+        with np.errstate(over="ignore"):
+            return fn(rows, columns, values.view(dtype), given.view(dtype)).astype(dtype).view(np.uint32)
+
+    arguments = entries.rows, entries.columns, entries.values.view(jnp.uint32), words
+    result = jax.ShapeDtypeStruct(words.shape, words.dtype)
+    return jax.pure_callback(call, result, *arguments, vmap_method="sequential").view(dtype)
+
+
+def _solve(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, rhs: np.ndarray) -> np.ndarray:
     """The solution, or NaN if the matrix is singular."""
-    (rows, columns, values), rhs = map(np.asarray, entries), np.asarray(rhs)
     n = len(rhs)
     if not np.isfinite(values).all():
         return np.full_like(rhs, np.nan)
@@ -43,14 +59,12 @@ def _solve(entries: Entries, rhs: np.ndarray) -> np.ndarray:
         factors = linalg.splu(matrix, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
     except RuntimeError:
         return np.full_like(rhs, np.nan)
-    with np.errstate(over="ignore"):
-        return factors.solve(rhs.astype(np.float64)).astype(rhs.dtype)
+    return factors.solve(rhs.astype(np.float64))
 
 
-def _reach(entries: Entries, seeds: np.ndarray) -> np.ndarray:
+def _reach(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """One search of the graph, where products with the matrix would take a round for each link of a path."""
-    (rows, columns, values), n = map(np.asarray, entries), len(seeds)
-    links, (starts,) = values < 0, np.nonzero(np.asarray(seeds))
+    n, links, starts = len(seeds), values < 0, np.flatnonzero(seeds)
     tails, heads = np.append(columns[links], np.full(len(starts), n)), np.append(rows[links], starts)
     graph = sparse.csr_array((np.ones(len(tails), bool), (tails, heads)), shape=(n + 1, n + 1))
     found = np.zeros(n + 1, bool)
