@@ -28,7 +28,9 @@ def measure(solver: str, n: int) -> tuple[float, float]:
             return np.asarray(jaxhom.solve(A, b).x)
         return host.jacobi(np.asarray(b)) if "Jacobi" in solver else host.newton(np.asarray(b), direct=False)
 
-    (x, _), (_, seconds) = timed(solve), timed(solve)
+    x, seconds = timed(solve)
+    if host is None or seconds < 10:  # a long run in NumPy needs no warming up
+        seconds = min(timed(solve)[1] for _ in range(2))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
     np.testing.assert_allclose(A(x), b, rtol=1e-8, err_msg=solver)
     return seconds, peak

@@ -1,8 +1,14 @@
 """What many tests assert."""
 
 import numpy as np
+import pytest
 
 from jaxhom import Status
+
+
+def thorough(*values, **options):
+    """A case that only the full run includes."""
+    return pytest.param(*values, marks=pytest.mark.thorough, **options)
 
 
 def relative_error(x, exact):

@@ -38,6 +38,7 @@ def test_hard_families(m, n):
         assert_sharp(*case)
 
 
+@pytest.mark.thorough
 def test_reference_cases(shared):
     with np.load(shared / "reference" / "hard_cases.npz") as cases:
         for name in sorted({key.rsplit(".", 1)[0] for key in cases}):

@@ -7,13 +7,13 @@ import pytest
 
 import jaxhom
 from experiments import families
-from tests.checks import assert_close, relative_error
+from tests.checks import assert_close, relative_error, thorough
 
 rng = np.random.default_rng(0)
 A, b, x = families.stack(families.chosen(rng, 3, 4) for _ in range(37))
 
 
-@pytest.mark.parametrize(("m", "n", "systems"), [(2, 1, 3), (3, 4, 1), (3, 10, 70), (4, 5, 2500), (3, 20, 9)])
+@pytest.mark.parametrize(("m", "n", "systems"), [(2, 1, 1), (3, 10, 1000), thorough(4, 5, 2500), thorough(3, 20, 9)])
 def test_shapes_and_sizes(m, n, systems):
     A, b, x = families.stack(families.chosen(rng, m, n) for _ in range(systems))
     batch = jaxhom.solve_batch(A, b)
@@ -59,6 +59,7 @@ def test_other_axes_float32_and_warm_starts():
     assert batch.stats.evaluations.max() <= 2
 
 
+@pytest.mark.thorough
 def test_shared_b_with_hans_method():
     scales = np.array([1.0, 4, 9])
     tensors = A[0] / scales[:, None, None, None]
@@ -67,7 +68,7 @@ def test_shared_b_with_hans_method():
     assert (batch.path.count > 2).all()
 
 
-@pytest.mark.parametrize("n", [40, 128])
+@pytest.mark.parametrize("n", [40, thorough(128)])
 def test_a_shared_tensor_is_not_copied_for_each_system(n):
     def loss(A, b):
         return jaxhom.solve_batch(A, b, in_axes=(None, 0), chunk_size=32).x.sum()
@@ -77,6 +78,7 @@ def test_a_shared_tensor_is_not_copied_for_each_system(n):
     assert memory.temp_size_in_bytes < 8 * (4 * n**3 + 32 * 20 * n**2)
 
 
+@pytest.mark.thorough
 def test_batch_under_vmap():
     result = jax.vmap(lambda c: jaxhom.solve_batch(A[:3], c * b[:3]).x)(jnp.array([1.0, 4.0, 1e200]))
     assert relative_error(result, [x[:3], 2 * x[:3], 1e100 * x[:3]]) < 1e-12

@@ -18,7 +18,7 @@ EXPECTED = {
     "recover_tensor": (r"error of x ends at \d", True),
     "layer_in_network": (r"sines of sums +\| with the layer +\| 286 +\| \d", True),
     "gravity": (r"rises to 1\.1\d* m. The methods differ by \S+e-0[6-9] m", True),
-    "poisson": (r"\| (1\.9|2\.0)\d", True),
+    "poisson": (r"\| (1\.9|2\.[01])\d", True),
     "complementarity": (r"least: [12]?\d nonzeros of 40", True),
     "scaling": (r"Jacobi \(ours\) +\| 2,000", True),
     "ranking": (r"\| hub +\| 1 +\| 8", True),

@@ -25,10 +25,6 @@ def function(W, b):
     return jaxhom.solve(jaxhom.shifted(9.0, jaxhom.FunctionTensor(lambda x: (W @ x) ** 2, 8, 3)), b).x
 
 
-def hypergraph(weights, _):
-    return jaxhom.perron(jaxhom.HypergraphTensor([[0, 1], [1, 2, 3], [0, 2, 3, 4]], weights)).vector
-
-
 @pytest.mark.parametrize(
     ("fn", "arguments"),
     [
@@ -38,7 +34,7 @@ def hypergraph(weights, _):
         (lambda A, b: jaxhom.solve(A, b, method=jaxhom.EulerNewton()).x, (shape(20, 20, 20), shape(20))),
         (low_rank, (shape(1000, 3), shape(1000))),
         (function, (shape(8, 8), shape(8))),
-        (hypergraph, (shape(3), shape())),
+        (lambda B, c: c * jaxhom.perron(B).vector, (shape(20, 20, 20), shape())),
     ],
     ids=["small", "large", "batch", "euler", "low rank", "function", "perron"],
 )

@@ -7,7 +7,7 @@ import pytest
 
 import jaxhom
 from experiments import families
-from tests.checks import assert_close
+from tests.checks import assert_close, thorough
 
 rng = np.random.default_rng(0)
 A, b, x = families.chosen(rng, 3, 4)
@@ -67,26 +67,27 @@ def test_zeros_of_x_are_held_at_zero():
     assert_close(jacobian_in_b(A, b), expected)
 
 
-@pytest.mark.parametrize("mask_first", [True, False])
-@pytest.mark.parametrize("batched", ["vmap", "solve_batch"])
-def test_a_failed_system_leaves_a_shared_gradient_alone(batched, mask_first):
+@pytest.mark.parametrize("batched", ["vmap", thorough("solve_batch")])
+def test_a_failed_system_leaves_a_shared_gradient_alone(batched):
     @jax.jit
     @jax.grad
-    def gradient(A, bs, keep):
+    def gradient(A, bs, keep, mask_first):
         if batched == "vmap":
             result = jax.vmap(jaxhom.solve, (None, 0))(A, bs)
         else:
             result = jaxhom.solve_batch(A, bs, in_axes=(None, 0))
         keep = (keep & result.success)[:, None]
-        return (jnp.where(keep, result.x, 0) ** 2 if mask_first else jnp.where(keep, result.x**2, 0)).sum()
+        return jnp.where(keep, jnp.where(keep | ~mask_first, result.x, 0) ** 2, 0).sum()
 
     good, first = np.stack([b] * 5), np.arange(5) == 0
     spoilt = good * np.array([1, -1, np.nan, np.inf, 1e-320])[:, None]
-    result = gradient(A, spoilt, np.ones(5, bool))
-    np.testing.assert_array_equal(result, gradient(A, good, first))
-    assert_close(result, -np.einsum("i,j,k->ijk", 2 * x @ J_inverse, x, x))
+    for mask_first in (True, False):
+        result = gradient(A, spoilt, np.ones(5, bool), mask_first)
+        np.testing.assert_array_equal(result, gradient(A, good, first, mask_first))
+        assert_close(result, -np.einsum("i,j,k->ijk", 2 * x @ J_inverse, x, x))
 
 
+@pytest.mark.thorough
 def test_a_failed_tensor_leaves_a_shared_b_alone():
     tensors = np.stack([A, A * np.nan, -A, 0 * A, np.where(A < 0, 3 * A, A), np.where(A < 0, -np.inf, A)])
     loss = jax.jit(jax.grad(lambda As, b: jnp.nansum(jax.vmap(solution, (0, None))(As, b) ** 2), argnums=(0, 1)))

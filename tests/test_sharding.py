@@ -14,13 +14,13 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 import jaxhom
 from experiments import families
-from tests.checks import assert_close, relative_error
+from tests.checks import assert_close, relative_error, thorough
 
 rng = np.random.default_rng(0)
 A, b, x = families.stack(families.chosen(rng, 3, 4) for _ in range(7))
 
 
-@pytest.fixture(params=[AxisType.Auto, AxisType.Explicit], ids=["auto", "explicit"])
+@pytest.fixture(params=[thorough(AxisType.Auto), AxisType.Explicit], ids=["auto", "explicit"])
 def mesh(request):
     return jax.make_mesh((2,), ("devices",), axis_types=(request.param,))
 
@@ -42,12 +42,13 @@ def test_gradient_of_a_shared_tensor_inside_a_mesh_context(mesh):
     assert_close(gradient, -scales.sum() * np.einsum("i,j,k->ijk", adjoint, x[0], x[0]))
 
 
+@pytest.mark.thorough
 def test_vmap_over_a_split_batch(mesh):
     result = jax.jit(jax.vmap(jaxhom.solve))(by_rows(A[:6], mesh), by_rows(b[:6], mesh))
     assert relative_error(result.x, x[:6]) < 1e-12
 
 
-@pytest.mark.parametrize(("m", "n"), [(3, 12), (3, 104), (4, 20)])
+@pytest.mark.parametrize(("m", "n"), [(3, 12), thorough(3, 104), thorough(4, 20)])
 def test_tensor_split_by_rows_is_never_gathered(mesh, m, n):
     A, b, x = families.chosen(rng, m, n)
     compiled = jax.jit(jaxhom.solve).lower(by_rows(A, mesh), b).compile()

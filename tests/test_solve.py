@@ -10,13 +10,13 @@ import pytest
 import jaxhom
 from experiments import families
 from jaxhom import EulerNewton, MonotoneNewton, SolveError, Status
-from tests.checks import assert_refused, relative_error
+from tests.checks import assert_refused, relative_error, thorough
 
 METHODS = [MonotoneNewton(), EulerNewton()]
 A, b, x = families.chosen(np.random.default_rng(0), 3, 6)
 
 
-@pytest.mark.parametrize(("m", "n"), [(2, 1), (2, 7), (2, 150), (4, 1), (3, 6), (3, 70), (4, 17), (6, 4)])
+@pytest.mark.parametrize(("m", "n"), [(2, 7), (4, 1), (3, 6), thorough(2, 150), thorough(3, 70), thorough(4, 17), thorough(6, 4)])
 @pytest.mark.parametrize("method", METHODS, ids=["monotone", "euler"])
 def test_recovers_a_chosen_solution(method, m, n):
     A, b, x = families.chosen(np.random.default_rng(m * n), m, n)

@@ -7,7 +7,7 @@ import pytest
 import jaxhom
 from experiments import families
 from jaxhom import Status
-from tests.checks import assert_refused, relative_error
+from tests.checks import assert_refused, relative_error, thorough
 
 
 def sparse_system(rng, m, n):
@@ -17,7 +17,7 @@ def sparse_system(rng, m, n):
     return families.minus(1 + 2 * B.reshape(n, -1).sum(axis=1), B), rng.uniform(0.5, 1, n) * (rng.random(n) < 0.3)
 
 
-@pytest.mark.parametrize(("m", "n"), [(2, 7), (3, 6), (4, 5)])
+@pytest.mark.parametrize(("m", "n"), [(3, 6), thorough(2, 7), thorough(4, 5)])
 @pytest.mark.parametrize(("branch", "start"), [("least", 0.0), ("greatest", 100.0)])
 def test_random_patterns(m, n, branch, start):
     rng = np.random.default_rng(m)
@@ -58,6 +58,7 @@ def test_hans_method_cannot_start():
     assert_refused(caught.value.solution, Status.ZERO_IN_B)
 
 
+@pytest.mark.thorough
 def test_batches_mix_patterns():
     rng = np.random.default_rng(0)
     A, b = families.stack(sparse_system(rng, 3, 6) for _ in range(40))

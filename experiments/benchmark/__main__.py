@@ -53,7 +53,7 @@ def main(quick: bool, out: Path, only: tuple[str, ...]) -> None:
     for suite in only or SUITES:
         for race in SUITES[suite].races(quick):
             note(f"Timing {race.name}")
-            results[race.name] = outcome = run(race, seconds=0.1 if quick else 2.0)
+            results[race.name] = outcome = run(race, seconds=0.1 if quick else 1.5)
             rows += [["" if k else race.name, *row(result, outcome[0].warm or 0)] for k, result in enumerate(outcome)]
             remarks += [f"- {race.name}: {race.remark}."] if race.remark else []
     report = "\n".join([machine(), "", table(HEADER, rows), "", *remarks])

@@ -18,7 +18,7 @@ def random(n: int, target: str = "") -> Race:
         Entrant("jaxhom", lambda: jaxhom.solve(A, b).x),
         Entrant("A x² by bincount", lambda: host(host_b), target, yardstick=True),
         Entrant("SciPy sparse Newton (ours)", lambda: host.newton(host_b, direct=False)),
-        Entrant("Jacobi (ours)", lambda: host.jacobi(host_b)),
+        Entrant("Jacobi (ours)", lambda: host.jacobi(host_b), compiles=False),
     ]
     return Race(f"sparse random, n = {n:,}", entrants, host.newton(host_b, direct=False), 2e-11)
 

@@ -35,6 +35,7 @@ def test_hard_systems_and_gradients(solver):
 
 
 @pytest.mark.parametrize("n", [5, 6, 65, 100])
+@pytest.mark.thorough
 def test_elimination_against_lapack(n):
     A, b = families.near_singular(np.random.default_rng(n), 2, n, gap=1e-3)
     assert relative_error(jaxhom.solve(A, b, linear_solver=jaxhom.DenseDirect()).x, np.linalg.solve(A, b)) < 1e-11

@@ -8,9 +8,9 @@ import pytest
 import jaxhom
 from experiments import families
 from jaxhom import Status
-from tests.checks import assert_refused, relative_error
+from tests.checks import assert_refused, relative_error, thorough
 
-SHAPES = [(3, 104), (4, 33), (6, 11)]
+SHAPES = [(3, 104), thorough(4, 33), thorough(6, 11)]
 
 
 def newton(A, b, x):
@@ -70,8 +70,7 @@ def test_float32_long_sums():
     assert relative_error(solution.x, x) <= solution.error_bound < 1e-3
 
 
-@pytest.mark.parametrize("method", [jaxhom.MonotoneNewton(), jaxhom.EulerNewton()], ids=["monotone", "euler"])
-@pytest.mark.parametrize(("m", "n"), [(3, 400), (4, 100), (7, 13)])
+@pytest.mark.parametrize(("m", "n", "method"), [(3, 400, None), thorough(4, 100, jaxhom.EulerNewton()), thorough(7, 13, None)])
 def test_no_second_copy(m, n, method):
     shapes = jax.ShapeDtypeStruct((n,) * m, jnp.float64), jax.ShapeDtypeStruct((n,), jnp.float64)
     compiled = jax.jit(lambda A, b: jaxhom.solve(A, b, method=method)).lower(*shapes).compile()

@@ -65,6 +65,7 @@ def test_small_edges_beside_a_huge_one(dtype, m):
     assert relative_error(jax.jit(lambda B: B(x))(B), expected) < 2 * m * np.finfo(dtype).eps
 
 
+@pytest.mark.thorough
 def test_edges_of_25_nodes():
     edges = random_edges(200, 300, 25)
     degrees, pair = np.bincount(np.concatenate(edges)), jaxhom.perron(HypergraphTensor(edges, np.ones(300, "f")))
@@ -96,6 +97,7 @@ def test_slow_ring():
 
 
 @pytest.mark.parametrize(("size", "value"), [(3, 1957.6602382139), (5, 513.44626469115)])
+@pytest.mark.thorough
 def test_bensons_centralities(shared, size, value):
     stem = shared / "data" / "hypergraphs" / f"tags-ask-ubuntu-{size}"
     pair, published = jaxhom.perron(HypergraphTensor(np.load(f"{stem}-edges.npy"))), np.load(f"{stem}-hec.npy")
@@ -103,6 +105,7 @@ def test_bensons_centralities(shared, size, value):
     assert relative_error(pair.vector, published / published.sum()) < 2e-5
 
 
+@pytest.mark.thorough
 def test_school_contacts(shared):
     pair = jaxhom.perron(jaxhom.load(shared / "data" / "hypergraphs" / "contact-primary-school-nverts.txt.gz"))
     assert pair.success and pair.upper < pair.lower * (1 + 1e-12)

@@ -82,6 +82,7 @@ def test_solution_gradient_and_statuses_under_jit_and_vmap(kind):
     assert (by_s[np.array([2, 3, 5])] == 0).all()
 
 
+@pytest.mark.thorough
 def test_hans_method_in_a_batch(kind):
     parameters, make, _, B, rho = kind
     s, bs = rho * np.linspace(1.1, 1.5, N), np.stack([b, b[::-1]])
@@ -89,6 +90,7 @@ def test_hans_method_in_a_batch(kind):
     assert relative_error(batch.x, [families.monotone_iteration(families.minus(s, B), b, 0 * b) for b in bs]) < 1e-12
 
 
+@pytest.mark.thorough
 def test_zeros_in_b_where_the_entries_are_known(kind):
     parameters, make, _, B, rho = kind
     tensor, source = make(parameters), np.eye(N)[2]

@@ -21,6 +21,7 @@ def test_chosen_solution(method):
     assert solution.path.x.shape[1] == 5
 
 
+@pytest.mark.thorough
 def test_gradient_through_a_batch():
     def loss(lower):
         return jaxhom.solve_batch(A, np.stack([b, b]), in_axes=(None, 0), lower_order=lower).x.sum()

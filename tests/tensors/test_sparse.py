@@ -6,7 +6,7 @@ import pytest
 
 import jaxhom
 from jaxhom import SolveError, SparseTensor, Status
-from tests.checks import assert_refused, relative_error
+from tests.checks import assert_refused, relative_error, thorough
 
 INDICES = np.array([[1, 1, 1], [0, 1, 1], [0, 0, 0], [0, 1, 1], [0, 0, 0]])
 b = np.array([9.0, 9.0])
@@ -76,7 +76,7 @@ def test_one_very_long_row_in_float32():
     assert relative_error(solution.x, exact) <= solution.error_bound < 1e-5
 
 
-@pytest.mark.parametrize(("shape", "accuracy"), [((100_000,), 1e-5), ((200, 200), 1e-9), ((20, 20, 20), 1e-11)])
+@pytest.mark.parametrize(("shape", "accuracy"), [((100_000,), 1e-5), thorough((200, 200), 1e-9), thorough((20, 20, 20), 1e-11)])
 def test_grids(shape, accuracy):
     A, _ = jaxhom.problems.poisson(np.ones(shape))
     grid = np.meshgrid(*(np.linspace(0, 1, points) for points in shape), indexing="ij")
