@@ -16,7 +16,9 @@ METHODS = [MonotoneNewton(), EulerNewton()]
 A, b, x = families.chosen(np.random.default_rng(0), 3, 6)
 
 
-@pytest.mark.parametrize(("m", "n"), [(2, 7), (4, 1), (3, 6), thorough(2, 150), thorough(3, 70), thorough(4, 17), thorough(6, 4)])
+@pytest.mark.parametrize(
+    ("m", "n"), [(2, 7), (4, 1), (3, 6), thorough(2, 150), thorough(3, 70), thorough(4, 17), thorough(6, 4)]
+)
 @pytest.mark.parametrize("method", METHODS, ids=["monotone", "euler"])
 def test_recovers_a_chosen_solution(method, m, n):
     A, b, x = families.chosen(np.random.default_rng(m * n), m, n)

@@ -76,7 +76,9 @@ def test_one_very_long_row_in_float32():
     assert relative_error(solution.x, exact) <= solution.error_bound < 1e-5
 
 
-@pytest.mark.parametrize(("shape", "accuracy"), [((100_000,), 1e-5), thorough((200, 200), 1e-9), thorough((20, 20, 20), 1e-11)])
+@pytest.mark.parametrize(
+    ("shape", "accuracy"), [((100_000,), 1e-5), thorough((200, 200), 1e-9), thorough((20, 20, 20), 1e-11)]
+)
 def test_grids(shape, accuracy):
     A, _ = jaxhom.problems.poisson(np.ones(shape))
     grid = np.meshgrid(*(np.linspace(0, 1, points) for points in shape), indexing="ij")
