@@ -21,15 +21,18 @@ def races(quick: bool) -> Iterator[Race]:
     H = xgi.Hypergraph(random_edges(nodes, count, largest))
     B = jaxhom.HypergraphTensor.from_xgi(H)
 
-    def peer() -> list[float]:
-        scores = xgi.h_eigenvector_centrality(H, max_iter=1000, tol=1e-7)  # the loosest that keeps the accuracy
+    def peer(tol: float) -> list[float]:
+        scores = xgi.h_eigenvector_centrality(H, max_iter=1000, tol=tol)
         return [scores[node] for node in H.nodes]
 
     ours = jaxhom.perron(B).vector
     jax.clear_caches()  # so that the first call is cold
     entrants = [
         Entrant("jaxhom", lambda: jaxhom.perron(B).vector),
-        Entrant("XGI", peer, "" if quick else "≥ 1000", compiles=False),
+        Entrant("XGI, tol = 1e-12", lambda: peer(1e-12), "" if quick else "≥ 1000", compiles=False),
+        Entrant("XGI, tol = 1e-7", lambda: peer(1e-7), compiles=False),
     ]
     name = f"centrality, {count:,} edges of 2–{largest} nodes"
-    yield Race(name, entrants, ours, 1e-6, "the error is the difference between the two")
+    yield Race(
+        name, entrants, ours, 1e-6, "errors are differences from jaxhom, which closes its bracket to about 1e-14"
+    )

@@ -41,7 +41,7 @@ def _version_4(source: Source) -> Variables:
             content = loadmat(io.BytesIO(source.data), spmatrix=False)
     except (MatReadError, ValueError, Warning) as error:
         raise source.error(f"it is damaged, or not a MATLAB file ({error})") from None
-    return {name: lambda stored=stored: value(stored) for name, stored in content.items()}  # type: ignore[misc]
+    return {name: lambda stored=stored: value(stored) for name, stored in content.items()}
 
 
 def writes(target: Target, record: Record) -> bool:
