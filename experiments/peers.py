@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optimistix
 from scipy import optimize, sparse
 from scipy.sparse import linalg
 
@@ -45,6 +44,8 @@ def start_above(A: Any, b: Any) -> Any:
 
 def optimistix_newton(A: jax.Array, b: jax.Array, x0: jax.Array) -> tuple[jax.Array, jax.Array]:
     """x, and whether Optimistix reports success."""
+    import optimistix  # here, so that Han's table runs without it
+
     newton: Any = optimistix.Newton(rtol=1e-8, atol=1e-8)  # quadratic convergence leaves x at full precision
     result: Any = optimistix.root_find(_residual, newton, x0, (A, b), throw=False)
     return result.value, result.result == optimistix.RESULTS.successful

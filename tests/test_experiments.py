@@ -2,6 +2,9 @@
 
 import importlib
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import jax
 import pytest
@@ -49,6 +52,11 @@ def test_experiment(name, tmp_path, monkeypatch):
 def test_the_table_skips_what_does_not_fit(monkeypatch):
     monkeypatch.setattr(han_table, "free_memory", lambda: 1000)
     assert re.search(r"(?m)^3  10 .* skipped", run(han_table))
+
+
+def test_the_table_needs_only_what_its_script_installs():
+    program = "import sys, experiments.han_table; assert not {'optimistix', 'xgi', 'mpmath'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[1], timeout=120)
 
 
 def test_a_wrong_answer_is_never_timed():
