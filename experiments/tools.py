@@ -14,8 +14,6 @@ import jax
 import numpy as np
 from matplotlib.figure import Figure
 
-_TURNS = 7
-
 
 def experiment(main: Callable[..., None]) -> click.Command:
     """Make a command that runs in float64, and passes `quick` and the folder `out` to `main`."""
@@ -64,21 +62,18 @@ def timed(call: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def warm_times(calls: Mapping[str, Callable[[], Any]], seconds: float = 1.0) -> dict[str, float]:
-    """The median time of each call. They take turns, so that a busy spell of the machine slows them alike.
-
-    The least time would favour short calls, which fit into the quiet moments of a shared machine.
-    """
-    times: dict[str, list[float]] = {name: [] for name in calls}
-    for _ in range(_TURNS):
+    """The least time of each call. They take turns, so that a busy spell of the machine slows them alike."""
+    best = dict.fromkeys(calls, np.inf)
+    for turn in range(3):
         for name, call in calls.items():
-            if sum(times[name]) > 3 * seconds:
+            if turn and best[name] > 5 * seconds:
                 continue
-            time.sleep(seconds / 10)  # the worker threads of BLAS spin for a while after the call before
-            deadline, turn = time.perf_counter() + seconds / _TURNS, [timed(call)[1]]
+            time.sleep(seconds / 4)  # the worker threads of BLAS spin for a while after the call before
+            deadline = time.perf_counter() + seconds / 3
+            best[name] = min(best[name], timed(call)[1])
             while time.perf_counter() < deadline:
-                turn.append(timed(call)[1])
-            times[name].append(float(np.median(turn)))
-    return {name: float(np.median(turns)) for name, turns in times.items()}
+                best[name] = min(best[name], timed(call)[1])
+    return best
 
 
 def relative_error(x: Any, exact: Any) -> float:
