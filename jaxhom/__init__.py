@@ -11,14 +11,14 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import nn as nn
     from . import problems as problems
-    from ._batch import solve_batch as solve_batch
-    from ._perron import PerronPair as PerronPair
-    from ._perron import perron as perron
-    from ._solution import Solution as Solution
-    from ._solution import SolveError as SolveError
-    from ._solution import Status as Status
-    from ._solve import solve as solve
-    from ._track import track as track
+    from ._results import PerronPair as PerronPair
+    from ._results import Solution as Solution
+    from ._results import SolveError as SolveError
+    from ._results import Status as Status
+    from .entry import perron as perron
+    from .entry import solve as solve
+    from .entry import solve_batch as solve_batch
+    from .entry import track as track
     from .io import load as load
     from .io import save as save
     from .linear import DenseDirect as DenseDirect
@@ -31,20 +31,18 @@ if TYPE_CHECKING:
     from .tensors import SparseTensor as SparseTensor
     from .tensors import Tensor as Tensor
     from .tensors import shifted as shifted
+    from .tracking import Descent as Descent
     from .tracking import EulerNewton as EulerNewton
     from .tracking import MonotoneNewton as MonotoneNewton
 
 _SUBMODULES = ("nn", "problems")
 _NAMES = {
-    "._batch": ("solve_batch",),
-    "._perron": ("PerronPair", "perron"),
-    "._solution": ("Solution", "SolveError", "Status"),
-    "._solve": ("solve",),
-    "._track": ("track",),
+    "._results": ("PerronPair", "Solution", "SolveError", "Status"),
+    ".entry": ("perron", "solve", "solve_batch", "track"),
     ".io": ("load", "save"),
     ".linear": ("DenseDirect", "Krylov", "SparseDirect"),
     ".tensors": ("CPTensor", "DenseTensor", "FunctionTensor", "HypergraphTensor", "SparseTensor", "Tensor", "shifted"),
-    ".tracking": ("EulerNewton", "MonotoneNewton"),
+    ".tracking": ("Descent", "EulerNewton", "MonotoneNewton"),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

@@ -5,9 +5,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from ._arrays import Vector, whole_number
-from ._certify import rounding_allowance
-from ._solve import solve
+from .entry import solve
+from .runtime import Vector, whole_number
+from .system import rounding_allowance
 from .tensors import CPTensor, DenseTensor, Tensor, shifted
 
 __all__ = ["MTensorLayer"]

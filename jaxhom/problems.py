@@ -1,10 +1,9 @@
 """Named test problems. Each function returns (A, b), in JAX's default floating dtype."""
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ._arrays import Vector, default_float, whole_number
+from .runtime import Vector, default_float, on_device, whole_number
 from .tensors import SparseTensor
 
 __all__ = ["complementarity", "gravity", "han", "poisson", "random_sparse", "sine", "triangular"]
@@ -19,14 +18,14 @@ def _dense(s: float | np.ndarray, B: np.ndarray, b: np.ndarray) -> tuple[Dense, 
     """sI - B and b on the device. B is overwritten, since it may fill much of the memory."""
     np.negative(B, out=B)
     B[np.diag_indices(len(B), B.ndim)] += s
-    return jnp.asarray(B.astype(default_float(), copy=False)), jnp.asarray(b, default_float())
+    return on_device(B, default_float()), on_device(b, default_float())
 
 
 def _sparse(d: np.ndarray, indices: np.ndarray, values: np.ndarray, b: np.ndarray) -> tuple[SparseTensor, Vector]:
     """diag(d) - B and b, where B has `values` at `indices`."""
     diagonal = np.repeat(np.arange(len(d))[:, None], indices.shape[1], axis=1)
     A = SparseTensor(np.vstack([diagonal, indices]), np.append(d, -values).astype(default_float()), len(d))
-    return A, jnp.asarray(b, default_float())
+    return A, on_device(b, default_float())
 
 
 def han(m: int, n: int, seed: int = 0) -> tuple[Dense, Vector]:

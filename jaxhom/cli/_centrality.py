@@ -125,15 +125,14 @@ def _prepared(edges: Edges, source: Source, connected: bool) -> Edges:
 
 
 def _eigenvector(B: Any) -> tuple[Any, dict[str, Any]]:
-    from .._perron import perron
+    from ..entry import perron
 
     pair, ending = attempt(perron, B)
     return pair.vector, {**ending, "eigenvalue": float(pair.value), "bracket": [float(pair.lower), float(pair.upper)]}
 
 
 def _katz(B: Any, n: int, damping: float) -> tuple[Any, dict[str, Any]]:
-    from .._perron import perron
-    from .._solve import solve
+    from ..entry import perron, solve
     from ..tensors import shifted
 
     pair, ending = attempt(perron, B)

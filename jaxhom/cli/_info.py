@@ -87,7 +87,7 @@ def _examine(record: Record, source: Source) -> dict[str, Any]:
     values = record.values if isinstance(record, Coordinates) else record
     if np.count_nonzero(values) < record.shape[0]:  # n may be far too large for a solve
         return _verdict(False, "it has fewer than n nonzero entries, so a diagonal entry is 0")
-    from .._solve import solve
+    from ..entry import solve
 
     solution, ending = attempt(solve, tensor_of(record, source), np.ones(record.shape[0]))
     if ending["success"]:
@@ -100,7 +100,7 @@ def _examine(record: Record, source: Source) -> dict[str, Any]:
 
 def _bracket(record: Record, source: Source) -> tuple[float, float]:
     """Bounds on the spectral radius of a tensor B ≥ 0; NaN if it is not one."""
-    from .._perron import perron
+    from ..entry import perron
 
     pair, _ = attempt(perron, tensor_of(record, source))
     return float(pair.lower), float(pair.upper)

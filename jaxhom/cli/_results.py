@@ -11,7 +11,7 @@ METHODS = {"monotone-newton": "MonotoneNewton", "euler-newton": "EulerNewton"}
 
 def attempt(solver: Any, *arguments: Any, **options: Any) -> tuple[Any, dict[str, Any]]:
     """Call `solve` or `perron`. Return its result even if it failed, and the fields that say how it ended."""
-    from .._solution import SolveError, Status
+    from .._results import SolveError, Status
 
     try:
         result = solver(*arguments, **options)
@@ -31,7 +31,7 @@ def attempt(solver: Any, *arguments: Any, **options: Any) -> tuple[Any, dict[str
 def solve_by(method: str, A: Any, b: Any, **options: Any) -> tuple[Any, dict[str, Any]]:
     """The solution by the method of this name, and its JSON form."""
     from .. import tracking
-    from .._solve import solve
+    from ..entry import solve
 
     solution, ending = attempt(solve, A, b, method=getattr(tracking, METHODS[method])(), **options)
     counts = ("evaluations", "predictor_steps", "corrector_steps", "rejected_steps")

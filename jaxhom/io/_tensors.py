@@ -5,7 +5,6 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..tensors import CPTensor, DenseTensor, HypergraphTensor, Shifted, SparseTensor, Tensor
 from ._records import Coordinates, Edges, Factors, Record, dense, is_cubical, real
@@ -23,7 +22,9 @@ def from_record(record: Record, source: Source) -> Any:
     if not isinstance(record, Coordinates):
         return dense(record, source)
     if record.declared and not is_cubical(record.shape):
-        return sparse.coo_array((record.values, tuple(record.indices.T)), shape=record.shape)
+        from scipy.sparse import coo_array  # here, since most files do not need it and it is slow to import
+
+        return coo_array((record.values, tuple(record.indices.T)), shape=record.shape)
     n = max(record.shape)
     if not is_cubical(record.shape):
         source.warn(f"it states no shape, and its indices reach {shape_text(record.shape)}; took n = {n} on every axis")
@@ -56,7 +57,9 @@ def to_record(tensor: Any, limits: Source) -> Record:
         return minus_from_diagonal(s, B if isinstance(B, Coordinates) else dense(B, limits))
     if isinstance(tensor, Tensor) and not isinstance(tensor, DenseTensor):
         raise TypeError(f"a {type(tensor).__name__} has no stored entries to save")
-    if sparse.issparse(tensor):
+    from scipy.sparse import issparse
+
+    if issparse(tensor):
         entries = tensor.tocoo()
         return Coordinates(np.column_stack(entries.coords), real(entries.data, limits), entries.shape)
     array = np.asarray(tensor.array if isinstance(tensor, DenseTensor) else tensor)

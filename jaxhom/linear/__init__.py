@@ -5,5 +5,3 @@ from ._base import LinearSolver, Operator
 from ._dense import DenseDirect
 from ._krylov import Krylov
 from ._sparse import SparseDirect
-
-__all__ = ["DenseDirect", "Krylov", "LinearSolver", "Operator", "SparseDirect", "choose_solver"]

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from .._arrays import Flag, Vector, when
+from ..runtime import Flag, Vector, when
 from ..tensors import Tensor
 from ._base import LinearSolver, Operator
 from ._dense import DenseDirect, eliminate
@@ -14,12 +14,23 @@ _MODERATE = 512  # unknowns, up to which a dense Jacobian is harmless
 _AFFORDABLE = 2**25  # numbers that `jax.jacfwd` may hold at once
 
 
-class KrylovThenDense(LinearSolver):
-    """A few Krylov steps solve an easy system faster than elimination, which stands by for the hard ones."""
+class FewKrylovSteps(LinearSolver):
+    """As many Krylov steps as cost less than elimination. They solve an easy system to full accuracy."""
 
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
         u, residual = bicgstab(M.apply, rhs, tolerance, limit=max(20, len(rhs) // 16))
-        return when(~is_met(residual, tolerance, jnp.abs(u)), lambda _: eliminate(M.matrix(), rhs), u), jnp.bool(True)
+        return u, is_met(residual, tolerance, jnp.abs(u))
+
+
+class KrylovThenDense(LinearSolver):
+    """`FewKrylovSteps`, with elimination standing by for the hard systems."""
+
+    def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
+        u, converged = FewKrylovSteps().solve(M, rhs, tolerance)
+        return when(~converged, lambda _: eliminate(M.matrix(), rhs), u), jnp.bool(True)
+
+    def without_fallback(self) -> LinearSolver:
+        return FewKrylovSteps()
 
     def workspace(self, n: int) -> int:
         return DenseDirect().workspace(n)
@@ -31,7 +42,7 @@ def choose_solver(A: Tensor, wanted: LinearSolver | None = None) -> LinearSolver
         if not isinstance(wanted, LinearSolver):
             raise TypeError(f"linear_solver must be DenseDirect(), Krylov(), SparseDirect() or None, not {wanted!r}")
         return wanted
-    may_be_dense = A.dense_jacobian or (A.n <= _MODERATE and A.n * A.product_cost <= _AFFORDABLE)
-    if may_be_dense:
+    traits = A.traits
+    if traits.dense_jacobian or (A.n <= _MODERATE and A.n * traits.product_cost <= _AFFORDABLE):
         return DenseDirect() if A.n <= _SMALL else KrylovThenDense()
-    return SparseDirect() if A.grid_like else Krylov()
+    return SparseDirect() if traits.grid_like else Krylov()

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-from .._arrays import Flag, Mask, Matrix, Vector, fixed_point
+from ..runtime import Flag, Mask, Matrix, Vector, fixed_point
 from ..tensors import Entries
 
 
@@ -40,6 +40,10 @@ class LinearSolver(eqx.Module):
     def reach(self, M: Operator, seeds: Vector) -> Mask:
         """The rows from which off-diagonal entries lead to a nonzero seed: where M⁻¹ seeds is not zero."""
         return fixed_point(lambda found: found | (M.apply(found.astype(seeds.dtype)) < 0), seeds != 0)[0]
+
+    def without_fallback(self) -> "LinearSolver":
+        """The solver for a first try, which may give up where this one would go on by slower means."""
+        return self
 
     def workspace(self, n: int) -> int:
         """About how many numbers a solve holds at once."""

@@ -6,13 +6,12 @@ worker threads keep spinning while the tensor is read.
 """
 
 import functools
-from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._arrays import Count, Flag, Matrix, Vector, matmul
+from ..runtime import Count, Flag, Matrix, Vector, matmul
 from ._base import LinearSolver, Operator
 
 Columns = Float[Array, "n columns"]
@@ -51,32 +50,21 @@ def _by_entries(matrix: Matrix, rhs: Vector) -> Vector:
     return jnp.stack([row[0] for row in rows])
 
 
-class _Stage(NamedTuple):
-    """The pivot's row and column travel with the loop, so that XLA can update the matrix in place."""
-
-    k: Count
-    transposed: Matrix  # as `jax.jacfwd` lays it out
-    rhs: Columns
-    row: Vector
-    multipliers: Vector
-
-
 def _by_rows(matrix: Matrix, rhs: Columns) -> Columns:
-    n, index = len(matrix), jnp.arange(len(matrix))
+    """A loop of a few kernels, which is quick both to compile and to run. It works on the transpose of the table
+    (matrix, rhs), as `jax.jacfwd` lays the matrix out."""
+    n = len(matrix)
     take = functools.partial(lax.dynamic_slice_in_dim, slice_size=1, allow_negative_indices=False)
 
-    def stage(k: Count, transposed: Matrix, rhs: Columns) -> _Stage:
-        row, column = take(transposed, k, axis=1)[:, 0], take(transposed, k)[0]
-        return _Stage(
-            k, transposed, rhs, jnp.where(index > k, row, 0), jnp.where(index == k, 0, column / take(column, k))
-        )
+    def clear_column(state: tuple[Count, Array]) -> tuple[Count, Array]:
+        k, table = state
+        column = take(table, k)
+        row = take(table, k, axis=1) / take(column, k, axis=1)
+        is_pivot_row = lax.broadcasted_iota(k.dtype, table.shape, 1) == k
+        return k + 1, jnp.where(is_pivot_row, row, table - row * column)
 
-    def clear_column(now: _Stage) -> _Stage:
-        transposed = now.transposed - now.row[:, None] * now.multipliers[None, :]
-        return stage(now.k + 1, transposed, now.rhs - now.multipliers[:, None] * take(now.rhs, now.k))
-
-    end = lax.while_loop(lambda now: now.k < n, clear_column, stage(jnp.array(0), matrix.T, rhs))
-    return end.rhs / end.transposed.ravel()[:: n + 1, None]
+    first = jnp.array(0), jnp.concatenate([matrix.T, rhs.T])
+    return lax.while_loop(lambda state: state[0] < n, clear_column, first)[1][n:].T
 
 
 def _by_blocks(matrix: Matrix, rhs: Columns) -> Columns:

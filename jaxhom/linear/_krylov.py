@@ -11,7 +11,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from .._arrays import Count, Flag, Scalar, Vector, matmul, whole_number
+from ..runtime import Count, Flag, Scalar, Vector, matmul, whole_number
 from ._base import LinearSolver, Operator, largest
 
 _RESTARTS = 8

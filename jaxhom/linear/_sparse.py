@@ -1,14 +1,15 @@
-"""Sparse LU by SciPy's SuperLU. This is the only code in the package that calls back to the host."""
+"""Sparse LU by SciPy's SuperLU. This is the only code in the package that calls back to the host.
+
+SciPy is imported on first use, since that takes as long as a small solve.
+"""
 
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph, linalg
 
-from .._arrays import Flag, Mask, Vector
+from ..runtime import Flag, Mask, Vector
 from ..tensors import Entries
 from ._base import LinearSolver, Operator
 
@@ -48,6 +49,9 @@ def _on_host(fn: Callable[..., np.ndarray], entries: Entries, vector: Vector) ->
 
 def _solve(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, rhs: np.ndarray) -> np.ndarray:
     """The solution, or NaN if the matrix is singular."""
+    from scipy import sparse
+    from scipy.sparse import linalg
+
     n = len(rhs)
     if not np.isfinite(values).all():
         return np.full_like(rhs, np.nan)
@@ -64,6 +68,9 @@ def _solve(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, rhs: np.nd
 
 def _reach(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """One search of the graph, where products with the matrix would take a round for each link of a path."""
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
     n, links, starts = len(seeds), values < 0, np.flatnonzero(seeds)
     tails, heads = np.append(columns[links], np.full(len(starts), n)), np.append(rows[links], starts)
     graph = sparse.csr_array((np.ones(len(tails), bool), (tails, heads)), shape=(n + 1, n + 1))

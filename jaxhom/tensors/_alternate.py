@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from .._arrays import Flag, Matrix, Scalar, Vector, when
+from ..runtime import Flag, Matrix, Scalar, Vector, when
 from ._base import Linearisation
 from ._contract import Unfolded, expand_back, expand_front, matvec, split
 

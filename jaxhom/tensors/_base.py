@@ -1,8 +1,6 @@
 """The interface between the solvers and every kind of tensor."""
 
 import abc
-import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import equinox as eqx
@@ -11,10 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._arrays import Count, Flag, Scalar, Vector, common_dtype, own_dtype, real_array
-from .._scaling import is_subnormal
-
-Test = Callable[[np.ndarray], np.ndarray]
+from ..runtime import Count, Flag, Scalar, Vector, common_dtype, own_dtype, real_array
 
 
 class Linearisation(NamedTuple):
@@ -49,6 +44,20 @@ class Entries(NamedTuple):
         return self._replace(values=self.values * factor)
 
 
+class Traits(NamedTuple):
+    """What the solvers may know of a tensor's costs and abilities without looking at its numbers."""
+
+    product_cost: int  # about how many numbers one product with the Jacobian touches
+    workspace: int  # about how many numbers a linearisation holds at once
+    log_terms: float  # log2 of the number of terms whose rounding errors meet in one component of A x^p
+    tiny: bool = False  # the kernels are written out term by term, with no matrix product or scatter
+    entries_known: bool = True  # A x^p, for x of zeros and ones, tells where the entries are
+    dense_jacobian: bool = False  # a linearisation holds the Jacobian as a matrix, so products with it are cheap
+    estimates_jacobian: bool = False  # `linearise` is faster if it need not be exact
+    grid_like: bool = False  # the Jacobian is sparse, and has sparse LU factors too
+    symmetric: bool = False  # in all its indices
+
+
 class Tensor(eqx.Module):
     """A tensor of order m and dimension n. Calling it on a vector x gives A x^(m-1).
 
@@ -77,37 +86,21 @@ class Tensor(eqx.Module):
         """The dtype of the stored numbers."""
         return next((array.dtype for array in self.stored().values()), None)
 
-    @abc.abstractmethod
-    def contract(self, x: Vector) -> Vector:
-        """A x^p, for x of the tensor's dtype."""
-
-    @abc.abstractmethod
-    def stored(self) -> dict[str, Array]:
-        """The arrays whose signs and finiteness decide those of the entries, by the suffix that names each."""
-
-    @property
-    @abc.abstractmethod
-    def product_cost(self) -> int:
-        """About how many numbers one product with the Jacobian touches."""
-
-    @property
-    def workspace(self) -> int:
-        """About how many numbers a linearisation holds at once."""
-        return self.product_cost
-
-    @property
-    def is_tiny(self) -> bool:
-        """Whether the kernels are written out term by term, with no matrix product or scatter."""
-        return False
-
     def astype(self, dtype: np.dtype) -> Self:
         """The same tensor in another floating dtype."""
         return jax.tree.map(lambda leaf: leaf.astype(dtype) if eqx.is_inexact_array(leaf) else leaf, self)
 
     @property
-    def log_terms(self) -> float:
-        """log2 of the number of terms whose rounding errors meet in one component of A x^p."""
-        return (self.order - 1) * math.log2(self.n)
+    @abc.abstractmethod
+    def traits(self) -> Traits: ...
+
+    @abc.abstractmethod
+    def stored(self) -> dict[str, Array]:
+        """The arrays whose signs and finiteness decide those of the entries, by the suffix that names each."""
+
+    @abc.abstractmethod
+    def contract(self, x: Vector) -> Vector:
+        """A x^p, for x of the tensor's dtype."""
 
     def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
         """A x^p and its Jacobian. Unless `exact`, a tensor may reuse part of `previous` and declare the drift."""
@@ -117,73 +110,36 @@ class Tensor(eqx.Module):
         """D_x(A x^p) v."""
         return jax.jvp(self.contract, (at.x,), (v,))[1]
 
-    def pattern(self, ones: Vector) -> Linearisation:
-        """A linearisation at x = 1 of which only the zeros of the Jacobian need be right."""
-        return self.linearise(ones)
-
-    @property
-    def entries_known(self) -> bool:
-        """Whether the zeros of A x^p, for x of zeros and ones, tell where the entries are."""
-        return True
-
-    @property
-    def dense_jacobian(self) -> bool:
-        """Whether a linearisation holds the Jacobian as a matrix, so that products with it are cheap."""
-        return False
-
-    @property
-    def grid_like(self) -> bool:
-        """Whether the Jacobian is sparse and has sparse LU factors too."""
-        return False
-
     def jacobian_entries(self, at: Linearisation) -> Entries:
         """D_x(A x^p) in coordinates."""
         raise TypeError(f"a {type(self).__name__} has no sparse Jacobian; use linear_solver=Krylov() or DenseDirect()")
 
+    def pattern(self, ones: Vector) -> Linearisation:
+        """A linearisation at x = 1 of which only the zeros of the Jacobian need be right."""
+        return self.linearise(ones)
+
+    # The rest is for a kind that can be A itself, and not only the B of `shifted(s, B)`.
+
     def diagonal(self) -> Vector:
         """The d of a split A = diag(d) - B with B ≥ 0."""
-        raise self._needs_shift()
+        raise _needs_shift(self)
+
+    def sign_status(self) -> Count:
+        """SUCCESS if this is a Z-tensor, and otherwise what is wrong."""
+        raise _needs_shift(self)
 
     def largest_entry(self) -> Scalar:
         """max |A| for a Z-tensor, or the largest diagonal entry where the others are not stored."""
         return self.diagonal().max()
 
-    def has_subnormal(self) -> Flag:
-        """Whether a stored number is so small that the processor may take it for zero."""
-        return jnp.array([is_subnormal(array).any() for array in self.stored().values()], bool).any()
 
-    def has_negative(self) -> Flag:
-        """Whether the tensor fails to be nonnegative."""
-        minima = [jnp.min(array, initial=0) < 0 for array in self.stored().values()]
-        return jnp.any(jnp.array(minima, bool))
-
-    def sign_status(self) -> Count:
-        """SUCCESS if this is a Z-tensor, and otherwise what is wrong."""
-        raise self._needs_shift()
-
-    def _needs_shift(self) -> TypeError:
-        return TypeError(f"a {type(self).__name__} describes a nonnegative B; solve with A = jaxhom.shifted(s, B)")
-
-    def is_finite(self, like: Vector) -> Flag:
-        """Whether every entry is finite. `like` is any vector that the tensor takes."""
-        return jnp.array([jnp.isfinite(array).all() for array in self.stored().values()], bool).all()
-
-    def find(self, name: str, offends: Test, off_diagonal: bool = False) -> str | None:
-        """The first offending stored number, as in "A[4, 1, 2] = 0.5". For concrete tensors only."""
-        found = (find_in(array, name + suffix, offends) for suffix, array in self.stored().items())
-        return next(filter(None, found), None)
-
-    def find_diagonal(self, name: str, offends: Test) -> str | None:
-        """Like `find`, among the numbers of `diagonal()`."""
-        return find_in(self.diagonal(), name, offends, lambda index: index * self.order)
+def _needs_shift(tensor: Tensor) -> TypeError:
+    return TypeError(f"a {type(tensor).__name__} describes a nonnegative B; solve with A = jaxhom.shifted(s, B)")
 
 
-def find_in(array: Any, name: str, offends: Test, position: Callable[[tuple], Any] = tuple) -> str | None:
-    """The first offending number of an array, named by `position` of its index."""
-    array = np.asarray(array)
-    offending = offends(array)
-    if not offending.any():
-        return None
-    index = np.unravel_index(np.argmax(offending), array.shape)
-    place = f"[{', '.join(map(str, position(index)))}]" if array.ndim else ""
-    return f"{name}{place} = {array[index]!s}"
+def has_negative(B: Tensor) -> Flag:
+    """Whether a stored number is negative."""
+    found = jnp.bool(False)
+    for array in B.stored().values():
+        found |= jnp.min(array, initial=0) < 0  # for `(array < 0).any()`, XLA would store a flag for every entry
+    return found

@@ -4,19 +4,16 @@ A tensor with k free slots beside its row index is held as a matrix of shape (n,
 a contraction costs 25 to 100 reads of it; freezing half of the slots at a time costs two.
 """
 
-import functools
-import operator
-
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._arrays import Matrix, Vector, matmul
+from ..runtime import Matrix, Vector, matmul
 
 Unfolded = Float[Array, "n columns"]
 
-# A batch of tiny matrix products is one library call for each system. Written out term by term, it is one loop.
-_UNROLL_DIMENSION = 16
-_UNROLL_SIZE = 2**14
+# A batch of tiny matrix products is one library call for each system. As plain products and sums, it is one loop.
+_TINY_DIMENSION = 16
+_TINY_SIZE = 2**14
 
 
 def split(slots: int) -> tuple[int, int]:
@@ -32,11 +29,7 @@ def _kron(x: Vector, power: int) -> Float[Array, " monomials"]:
 
 
 def is_tiny(n: int, size: int) -> bool:
-    return n <= _UNROLL_DIMENSION and size <= _UNROLL_SIZE
-
-
-def _combine(slices: tuple[Array, ...], x: Vector) -> Array:
-    return functools.reduce(operator.add, map(operator.mul, slices, jnp.unstack(x)))
+    return n <= _TINY_DIMENSION and size <= _TINY_SIZE
 
 
 def freeze_back(T: Unfolded, x: Vector, slots: int) -> Unfolded:
@@ -45,7 +38,7 @@ def freeze_back(T: Unfolded, x: Vector, slots: int) -> Unfolded:
     if not is_tiny(n, T.size):
         return matmul(T.reshape(-1, n**slots), _kron(x, slots)).reshape(n, -1)
     for _ in range(slots):
-        T = _combine(jnp.unstack(T.reshape(n, -1, n), axis=2), x)
+        T = (T.reshape(n, -1, n) * x[None, None, :]).sum(axis=2)
     return T
 
 
@@ -55,7 +48,7 @@ def freeze_front(T: Unfolded, x: Vector, slots: int) -> Unfolded:
     if not is_tiny(n, T.size):  # a product for each row, since one product for all rows would transpose T
         return matmul(jnp.broadcast_to(_kron(x, slots), (n, 1, n**slots)), T.reshape(n, n**slots, -1))[:, 0]
     for _ in range(slots):
-        T = _combine(jnp.unstack(T.reshape(n, n, -1), axis=1), x)
+        T = (T.reshape(n, n, -1) * x[None, :, None]).sum(axis=1)
     return T
 
 

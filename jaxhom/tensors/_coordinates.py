@@ -1,14 +1,14 @@
 """What the tensors that are stored by coordinates have in common."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from .._arrays import Vector
+from ..runtime import Vector
 
 SHORT_ROW = 32  # this many terms can be added one after the other within the rounding allowance
 
@@ -40,7 +40,7 @@ def is_grid_like(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
 
     Elimination then fills in little, whereas Krylov methods crawl, since they cross one link in a step.
     """
-    widest = 6 * np.sqrt(n)
+    widest = 6 * math.sqrt(n)
     if np.abs(rows - columns).max(initial=0) <= widest:
         return True
     # Reordering is dear, so first look for signs of an expander: a neighbourhood that grows faster than in a plane.
@@ -50,6 +50,13 @@ def is_grid_like(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
         reached[columns[reached[rows]]] = True
         if reached.sum() > (2 * steps + 1) * widest:
             return False
+    return _reordered_bandwidth(rows, columns, n) <= widest
+
+
+def _reordered_bandwidth(rows: np.ndarray, columns: np.ndarray, n: int) -> int:
+    from scipy import sparse  # here, since importing it takes as long as a small solve
+    from scipy.sparse import csgraph
+
     pattern = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(n, n))
     place = np.argsort(csgraph.reverse_cuthill_mckee(pattern))
-    return bool(np.abs(place[rows] - place[columns]).max() <= widest)
+    return int(np.abs(place[rows] - place[columns]).max())

@@ -7,8 +7,8 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .._arrays import Vector, common_dtype, float_array, matmul, own_dtype
-from ._base import Tensor
+from ..runtime import Vector, common_dtype, float_array, matmul, own_dtype
+from ._base import Tensor, Traits
 
 _BLOCK = 32
 
@@ -48,12 +48,10 @@ class CPTensor(Tensor):
         return len(self.factors)
 
     @property
-    def product_cost(self) -> int:
-        return self.order * self.factors[0].size
-
-    @property
-    def log_terms(self) -> float:
-        return super().log_terms + math.log2(self.weights.size)
+    def traits(self) -> Traits:
+        numbers = self.order * self.factors[0].size
+        log_terms = (self.order - 1) * math.log2(self.n) + math.log2(self.weights.size)
+        return Traits(product_cost=numbers, workspace=numbers, log_terms=log_terms)
 
     def stored(self) -> dict[str, Array]:
         return {**{f".factors[{k}]": factor for k, factor in enumerate(self.factors)}, ".weights": self.weights}

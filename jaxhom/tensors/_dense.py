@@ -1,5 +1,8 @@
 """A tensor with every entry stored."""
 
+import functools
+import math
+import operator
 from typing import Any
 
 import jax.numpy as jnp
@@ -7,11 +10,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._arrays import Count, Flag, Scalar, Vector, float_array
-from .._scaling import is_subnormal
-from .._solution import Status, first_status
+from .._results import Status, first_status
+from ..runtime import Count, Flag, Scalar, Vector, float_array
 from ._alternate import both_halves, next_half
-from ._base import Linearisation, Tensor, Test, find_in
+from ._base import Linearisation, Tensor, Traits
 from ._contract import Unfolded, contract, expand, is_tiny, matvec, split
 
 _LARGE = 2**20  # entries; above this a tensor leaves the cache, and reading it is what costs time
@@ -37,20 +39,16 @@ class DenseTensor(Tensor):
         return self.array.ndim
 
     @property
-    def product_cost(self) -> int:
-        return self.n**2
-
-    @property
-    def workspace(self) -> int:
-        return 2 * self.n ** (1 + split(self.order - 1)[1])
-
-    @property
-    def is_tiny(self) -> bool:
-        return is_tiny(self.n, self.array.size)
-
-    @property
-    def dense_jacobian(self) -> bool:
-        return True
+    def traits(self) -> Traits:
+        n, p = self.n, self.order - 1
+        return Traits(
+            product_cost=n**2,
+            workspace=2 * n ** (1 + split(p)[1]),
+            log_terms=p * math.log2(n),
+            tiny=is_tiny(n, self.array.size),
+            dense_jacobian=True,
+            estimates_jacobian=self._alternates,
+        )
 
     @property
     def _unfolded(self) -> Unfolded:
@@ -83,24 +81,13 @@ class DenseTensor(Tensor):
         return np.arange(self.n) * sum(self.n**k for k in range(self.order - 1))
 
     def diagonal(self) -> Vector:
-        if self.is_tiny:  # a gather would be a loop over the systems of a batch
+        if self.traits.tiny:  # a gather would be a loop over the systems of a batch
             return self.array.ravel()[:: sum(self.n**k for k in range(self.order))]
-        return jnp.take_along_axis(self._unfolded, self._diagonal_index[:, None], axis=1, mode="promise_in_bounds")[
-            :, 0
-        ]
+        index = self._diagonal_index[:, None]
+        return jnp.take_along_axis(self._unfolded, index, axis=1, mode="promise_in_bounds")[:, 0]
 
     def largest_entry(self) -> Scalar:
         return jnp.maximum(self.diagonal().max(), -self.array.min())
-
-    def is_finite(self, like: Vector) -> Flag:
-        """0 times an entry is 0 only if it is finite. That takes one read, and XLA's `max` would drop a NaN."""
-        return jnp.isfinite(self.contract(lax.optimization_barrier(jnp.zeros_like(like)))).all()
-
-    def has_subnormal(self) -> Flag:
-        def look(j: Count, found: Flag) -> Flag:  # in slices, or XLA would store a flag for every entry
-            return found | is_subnormal(self.array[:, j]).any()
-
-        return lax.fori_loop(0, self.n, look, jnp.bool(False))
 
     def sign_status(self) -> Count:
         if self._alternates:
@@ -110,18 +97,13 @@ class DenseTensor(Tensor):
             holder, place = np.divmod(self._diagonal_index, stretches.shape[2])
             holders = jnp.take_along_axis(stretches, holder[:, None, None], axis=1, mode="promise_in_bounds")[:, 0]
             positive = _positive_beside(stretches.max(axis=2), holder) | _positive_beside(holders, place)
+        elif self.traits.tiny:  # with no long axis, XLA reduces this in one kernel
+            indices = [lax.broadcasted_iota(int, self.array.shape, axis) for axis in range(self.order)]
+            off_diagonal = functools.reduce(operator.or_, [index != indices[0] for index in indices[1:]])
+            positive = jnp.any((self.array > 0) & off_diagonal)
         else:
             positive = _positive_beside(self._unfolded, self._diagonal_index)
         return first_status((positive, Status.POSITIVE_OFF_DIAGONAL), otherwise=Status.SUCCESS)
-
-    def find(self, name: str, offends: Test, off_diagonal: bool = False) -> str | None:
-        def test(array: np.ndarray) -> np.ndarray:
-            offending = offends(array)
-            if off_diagonal:
-                offending[np.diag_indices(self.n, self.order)] = False
-            return offending
-
-        return find_in(self.array, name, test)
 
 
 def _stretch(n: int, p: int) -> int:

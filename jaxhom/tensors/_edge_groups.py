@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._arrays import Vector
+from ..runtime import Vector, on_device
 from ._coordinates import gather
 from ._edge_series import Members, Present
 
@@ -71,10 +71,10 @@ def group_edges(nodes: np.ndarray, sizes: np.ndarray, m: int) -> tuple[Group, ..
         padded, positions = padded[:, order], positions[order]
         first = np.append(True, (padded[:, 1:] != padded[:, :-1]).any(axis=0))
         return Group(
-            nodes=jnp.asarray(padded[:, first], jnp.int32),
-            sizes=jnp.asarray(sizes[positions[first]], jnp.int32),
-            positions=jnp.asarray(positions, jnp.int32),
-            columns=jnp.asarray(np.cumsum(first) - 1, jnp.int32),
+            nodes=on_device(padded[:, first], np.int32),
+            sizes=on_device(sizes[positions[first]], np.int32),
+            positions=on_device(positions, np.int32),
+            columns=on_device(np.cumsum(first) - 1, np.int32),
             smallest=int(sizes[positions].min()),
         )
 

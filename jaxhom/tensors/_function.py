@@ -1,17 +1,16 @@
 """A tensor known only by what it does to a vector."""
 
+import math
 from collections.abc import Callable
 from typing import Self
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._arrays import Flag, Vector, default_float, whole_number
-from .._closure import Closure
-from ._base import Tensor
+from ..runtime import Closure, Vector, default_float, whole_number
+from ._base import Tensor, Traits
 
 
 class FunctionTensor(Tensor):
@@ -33,12 +32,10 @@ class FunctionTensor(Tensor):
         self.fn = Closure(fn, "fn", jax.ShapeDtypeStruct((self.n,), default_float()))
 
     @property
-    def product_cost(self) -> int:
-        return self.n + self.fn.largest_array
-
-    @property
-    def entries_known(self) -> bool:
-        return False
+    def traits(self) -> Traits:
+        numbers = self.n + self.fn.largest_array
+        log_terms = (self.order - 1) * math.log2(self.n)
+        return Traits(product_cost=numbers, workspace=numbers, log_terms=log_terms, entries_known=False)
 
     def stored(self) -> dict[str, Array]:
         return {}
@@ -48,6 +45,3 @@ class FunctionTensor(Tensor):
 
     def contract(self, x: Vector) -> Vector:
         return self.fn(x)
-
-    def is_finite(self, like: Vector) -> Flag:
-        return jnp.isfinite(self.fn(jnp.ones_like(like))).all()

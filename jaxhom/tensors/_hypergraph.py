@@ -13,8 +13,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from .._arrays import Flag, Vector, default_float, float_array, whole_number
-from ._base import Entries, Linearisation, Tensor
+from ..runtime import Flag, Vector, default_float, float_array, whole_number
+from ._base import Entries, Linearisation, Tensor, Traits
 from ._coordinates import SHORT_ROW, gather, is_grid_like, row_sums
 from ._edge_groups import Group, distinct_members, group_edges
 from ._edge_series import Members, edge_terms
@@ -56,7 +56,7 @@ class HypergraphTensor(Tensor):
             raise ValueError(f"node {outside} is out of range; nodes count from 0 and must be below n = {n}")
         if self.labels is not None and len(self.labels) != n:
             raise ValueError(f"there are {len(self.labels)} labels for {n} nodes")
-        self.weights = jnp.ones(len(sizes), default_float()) if weights is None else float_array(weights, "weights")
+        self.weights = float_array(np.ones(len(sizes), default_float()) if weights is None else weights, "weights")
         if self.weights.shape != sizes.shape:
             raise ValueError(f"weights has shape {self.weights.shape}, but there are {len(sizes)} edges")
 
@@ -95,16 +95,12 @@ class HypergraphTensor(Tensor):
         return [edges[position] for position in range(len(edges))]
 
     @property
-    def product_cost(self) -> int:
-        return sum(len(group.nodes) * group.nodes.size for group in self._groups)
-
-    @property
-    def log_terms(self) -> float:
-        return math.log2(SHORT_ROW) + 2 * self.order
-
-    @property
-    def grid_like(self) -> bool:
-        return self._grid_like
+    def traits(self) -> Traits:
+        numbers = sum(len(group.nodes) * group.nodes.size for group in self._groups)
+        log_terms = math.log2(SHORT_ROW) + 2 * self.order
+        return Traits(
+            product_cost=numbers, workspace=numbers, log_terms=log_terms, grid_like=self._grid_like, symmetric=True
+        )
 
     def stored(self) -> dict[str, Array]:
         return {".weights": self.weights}

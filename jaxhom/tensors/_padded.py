@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from .._arrays import Count, Flag, Vector
-from .._solution import Status, first_status
-from ._base import Entries, Linearisation, Tensor
+from .._results import Status, first_status
+from ..runtime import Count, Flag, Vector
+from ._base import Entries, Linearisation, Tensor, Traits, has_negative
 
 
 class Padded(Tensor):
@@ -32,31 +32,22 @@ class Padded(Tensor):
         return self.A.order
 
     @property
-    def product_cost(self) -> int:
-        return sum(part.product_cost for part in self._parts)
-
-    @property
-    def workspace(self) -> int:
-        return sum(part.workspace for part in self._parts)
-
-    @property
-    def log_terms(self) -> float:
-        return max(part.log_terms for part in self._parts) + math.log2(len(self._parts))
-
-    @property
-    def entries_known(self) -> bool:
-        return all(part.entries_known for part in self._parts)
-
-    @property
-    def dense_jacobian(self) -> bool:
-        return any(part.dense_jacobian for part in self._parts)
-
-    @property
-    def grid_like(self) -> bool:
-        return all(part.grid_like for part in self._parts)
+    def traits(self) -> Traits:
+        parts = [part.traits for part in self._parts]
+        return Traits(
+            product_cost=sum(part.product_cost for part in parts),
+            workspace=sum(part.workspace for part in parts),
+            log_terms=max(part.log_terms for part in parts) + math.log2(len(parts)),
+            entries_known=all(part.entries_known for part in parts),
+            dense_jacobian=any(part.dense_jacobian for part in parts),
+            estimates_jacobian=parts[0].estimates_jacobian,
+            grid_like=all(part.grid_like for part in parts),
+        )
 
     def stored(self) -> dict[str, Array]:
-        return self.A.stored()
+        return {
+            f"[{k}]{suffix}": array for k, part in enumerate(self._parts) for suffix, array in part.stored().items()
+        }
 
     def astype(self, dtype: np.dtype) -> Self:
         return type(self)(self.A.astype(dtype), tuple(B.astype(dtype) for B in self.lower))
@@ -92,9 +83,5 @@ class Padded(Tensor):
         return jnp.pad(self.A.diagonal(), (0, 1), constant_values=1)
 
     def sign_status(self) -> Count:
-        return first_status(
-            *((B.has_negative(), Status.NEGATIVE_ENTRY) for B in self.lower), otherwise=self.A.sign_status()
-        )
-
-    def is_finite(self, like: Vector) -> Flag:
-        return jnp.array([part.is_finite(like[:-1]) for part in self._parts]).all()
+        negative_terms = [(has_negative(B), Status.NEGATIVE_ENTRY) for B in self.lower]
+        return first_status(*negative_terms, otherwise=self.A.sign_status())

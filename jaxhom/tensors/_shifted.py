@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .._arrays import Count, Flag, Vector, float_array, own_dtype
-from .._solution import Status, first_status
-from ._base import Entries, Linearisation, Tensor, Test, find_in
+from .._results import Status, first_status
+from ..runtime import Count, Flag, Vector, float_array, own_dtype
+from ._base import Entries, Linearisation, Tensor, Traits, has_negative
 from ._dense import as_tensor
 
 
@@ -47,32 +47,8 @@ class Shifted(Tensor):
         return max(filter(lambda dtype: dtype is not None, dtypes), key=lambda dtype: dtype.itemsize, default=None)  # type: ignore[union-attr]
 
     @property
-    def product_cost(self) -> int:
-        return self.B.product_cost
-
-    @property
-    def workspace(self) -> int:
-        return self.B.workspace
-
-    @property
-    def is_tiny(self) -> bool:
-        return self.B.is_tiny
-
-    @property
-    def log_terms(self) -> float:
-        return self.B.log_terms
-
-    @property
-    def entries_known(self) -> bool:
-        return self.B.entries_known
-
-    @property
-    def dense_jacobian(self) -> bool:
-        return self.B.dense_jacobian
-
-    @property
-    def grid_like(self) -> bool:
-        return self.B.grid_like
+    def traits(self) -> Traits:
+        return self.B.traits
 
     def stored(self) -> dict[str, Array]:
         return {".s": self.s, **{f".B{suffix}": array for suffix, array in self.B.stored().items()}}
@@ -102,17 +78,12 @@ class Shifted(Tensor):
     def diagonal(self) -> Vector:
         return jnp.broadcast_to(self.s, (self.n,))  # not s - B[i, ..., i], which may cancel
 
-    def has_negative(self) -> Flag:
-        raise TypeError("a nonnegative tensor is needed here: pass B, not shifted(s, B)")
-
     def sign_status(self) -> Count:
-        return first_status((self.B.has_negative(), Status.NEGATIVE_ENTRY), otherwise=Status.SUCCESS)
+        return first_status((has_negative(self.B), Status.NEGATIVE_ENTRY), otherwise=Status.SUCCESS)
 
-    def is_finite(self, like: Vector) -> Flag:
-        return jnp.isfinite(self.s).all() & self.B.is_finite(like)
 
-    def find(self, name: str, offends: Test, off_diagonal: bool = False) -> str | None:
-        return self.B.find("B", offends) or self.find_diagonal(name, offends)
-
-    def find_diagonal(self, name: str, offends: Test) -> str | None:
-        return find_in(self.s, "s", offends)
+def as_nonnegative(tensor: Any) -> Tensor:
+    """A tensor for a place where B ≥ 0 is needed."""
+    if isinstance(tensor, Shifted):
+        raise TypeError("a nonnegative tensor is needed here: pass B, not shifted(s, B)")
+    return as_tensor(tensor)

@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from .._arrays import Count, Flag, Scalar, Vector, float_array, is_traced, whole_number
-from .._solution import Status, first_status
-from ._base import Entries, Linearisation, Tensor, Test, find_in
+from .._results import Status, first_status
+from ..runtime import Count, Flag, Scalar, Vector, float_array, is_traced, on_device, whole_number
+from ._base import Entries, Linearisation, Tensor, Traits
 from ._coordinates import SHORT_ROW, gather, is_grid_like, row_sums
 
 Indices = Int[Array, "nnz m"]
@@ -50,8 +50,7 @@ class SparseTensor(Tensor):
             raise TypeError(f"indices must be integers, not {indices.dtype}")
 
         if isinstance(indices, np.ndarray):
-            if place := find_in(indices, "indices", lambda index: (index < 0) | (index >= n)):
-                raise ValueError(f"{place} is out of range; indices count from 0 and must be below n = {n}")
+            _check_range(indices, n)
             indices, self.values = _merge(indices.astype(np.int32), values, n)
             rows, columns = np.repeat(indices[:, 0], indices.shape[1] - 1), indices[:, 1:].ravel()
             self._long_rows = bool(np.any(indices[SHORT_ROW:, 0] == indices[:-SHORT_ROW, 0]))
@@ -59,23 +58,18 @@ class SparseTensor(Tensor):
         else:
             indices, self.values = _merge_traced(indices, values, n)
             self._long_rows, self._grid_like = len(values) > SHORT_ROW, False
-        self.indices = jnp.asarray(indices)
+        self.indices = on_device(indices, np.int32)
 
     @property
     def order(self) -> int:
         return self.indices.shape[-1]
 
     @property
-    def product_cost(self) -> int:
-        return self.indices.size
-
-    @property
-    def log_terms(self) -> float:
-        return math.log2(SHORT_ROW)
-
-    @property
-    def grid_like(self) -> bool:
-        return self._grid_like
+    def traits(self) -> Traits:
+        numbers = self.indices.size
+        return Traits(
+            product_cost=numbers, workspace=numbers, log_terms=math.log2(SHORT_ROW), grid_like=self._grid_like
+        )
 
     def stored(self) -> dict[str, Array]:
         return {"": self.values}
@@ -117,9 +111,15 @@ class SparseTensor(Tensor):
         positive = jnp.any((self.values > 0) & ~self._on_diagonal())
         return first_status((positive, Status.POSITIVE_OFF_DIAGONAL), otherwise=Status.SUCCESS)
 
-    def find(self, name: str, offends: Test, off_diagonal: bool = False) -> str | None:
-        among = ~np.asarray(self._on_diagonal()) if off_diagonal else True
-        return find_in(self.values, name, lambda values: offends(values) & among, np.asarray(self.indices).__getitem__)
+
+def _check_range(indices: np.ndarray, n: int) -> None:
+    outside = (indices < 0) | (indices >= n)
+    if outside.any():
+        entry, slot = np.unravel_index(np.argmax(outside), outside.shape)
+        raise ValueError(
+            f"indices[{entry}, {slot}] = {indices[entry, slot]} is out of range; "
+            f"indices count from 0 and must be below n = {n}"
+        )
 
 
 def _merge(indices: np.ndarray, values: Values, n: int) -> tuple[np.ndarray, Values]:
@@ -134,7 +134,11 @@ def _merge(indices: np.ndarray, values: Values, n: int) -> tuple[np.ndarray, Val
     first[1:] = np.any(indices[1:] != indices[:-1], axis=1)
     place = np.empty(len(indices), np.int32)
     place[order] = np.cumsum(first) - 1
-    return indices[first], jax.ops.segment_sum(values, place, int(first.sum()))
+    count = int(first.sum())
+    if is_traced(values):
+        return indices[first], jax.ops.segment_sum(values, place, count)
+    with np.errstate(over="ignore"):  # on the host, nothing has to be compiled
+        return indices[first], on_device(np.bincount(place, np.asarray(values), count), values.dtype)
 
 
 def _merge_traced(indices: Indices, values: Values, n: int) -> tuple[Indices, Values]:

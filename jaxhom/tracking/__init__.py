@@ -1,21 +1,7 @@
-"""The two ways to follow the homotopy from t = 0 to t = 1."""
+"""The ways to the solution: the descent at t = 1, the continuation in t before it, and Han's predictor-corrector."""
 
-from ._base import Method, Settings, Tracked, empty_path, no_work
-from ._descent import descend
+from ._base import Method, Settings
 from ._euler_newton import EulerNewton
-from ._monotone import MonotoneNewton
-from ._predictor_corrector import Curve, Local, follow
-
-__all__ = [
-    "Curve",
-    "EulerNewton",
-    "Local",
-    "Method",
-    "MonotoneNewton",
-    "Settings",
-    "Tracked",
-    "descend",
-    "empty_path",
-    "follow",
-    "no_work",
-]
+from ._monotone_newton import MonotoneNewton
+from ._predictor_corrector import Local, StepControl, follow
+from ._short_path import Descent

@@ -1,70 +1,84 @@
-"""The interface of the methods, and the records that they keep on the way."""
+"""The interface of the methods, and the last step that they share."""
 
 import abc
+import dataclasses
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 
-from .._arrays import Count, Flag, Scalar, Vector
-from .._certify import System
-from .._solution import Path, Stats
+from .._results import Solution, Status, first_status
 from ..linear import LinearSolver
-from ..tensors import Linearisation
+from ..runtime import Count, Flag, Scalar, Vector, when
+from ..system import System, check_stored_numbers
+from ._records import empty_path, no_work
 
 
-class Settings(eqx.Module):
+class Settings(NamedTuple):
+    """The options of a solve, with every default filled in."""
+
     solver: LinearSolver
     tol: Scalar
     x0: Vector | None
-    max_steps: int = eqx.field(static=True)
-    save_path: bool = eqx.field(static=True)
-
-
-class Tracked(NamedTuple):
-    """Where a method stopped: at x = at.x · 2^exponent. SUCCESS means only that the point is worth certifying."""
-
-    status: Count
-    at: Linearisation
-    exponent: Count | int
-    t: Scalar
-    stats: Stats
-    path: Path | None
+    max_steps: int
+    save_path: bool
+    branch: str
 
 
 class Method(eqx.Module):
-    """A way to follow the homotopy."""
+    """A way to solve a system, without derivatives.
+
+    A method that `resumes` also comes in two parts, so that the second is compiled and run only where it is needed.
+    """
 
     default_max_steps: eqx.AbstractClassVar[int]
-    starts_anywhere: ClassVar[bool] = False  # and so can take a warm start, or a b with zeros
+    starts_anywhere: ClassVar[bool] = False  # and so can take a warm start
+    resumes: ClassVar[bool] = False
 
     @abc.abstractmethod
-    def run(self, system: System, settings: Settings, valid: Flag) -> Tracked:
-        """Follow the curve, unless the system is not `valid`."""
+    def solve(self, system: System, settings: Settings) -> Solution:
+        """The whole method, as one program."""
+
+    def begin(self, system: System, settings: Settings) -> Solution:
+        """The first part."""
+        return self.solve(system, settings)
+
+    def resume(self, system: System, settings: Settings, evaluations: Count) -> Solution:
+        """The rest, for a system that `begin` left with NEEDS_CONTINUATION after so many evaluations."""
+        raise NotImplementedError
 
 
-def no_work() -> Stats:
-    return Stats(*[jnp.zeros((), int)] * 4)
+class Attempt(NamedTuple):
+    """How one try ended. Its x is the last point, whatever the status."""
+
+    solution: Solution
+    sensitive: Flag  # whether a subnormal entry of A could have changed x
 
 
-def count(stats: Stats, predictor: Flag, corrector: Flag, rejected: Flag | Count) -> Stats:
-    """Add one evaluation, and what came of it."""
-    return Stats(
-        stats.evaluations + 1,
-        stats.predictor_steps + predictor.astype(int),
-        stats.corrector_steps + corrector.astype(int),
-        stats.rejected_steps + rejected.astype(int),
+def blank_solution(system: System, settings: Settings) -> Solution:
+    """Something in the shape of a solution, to start a loop with."""
+    zero = jnp.zeros((), system.b.dtype)
+    path = empty_path(system.b, settings.max_steps + 1) if settings.save_path else None
+    return Solution(jnp.zeros((), int), jnp.zeros_like(system.b), zero, zero, zero, no_work(), path)
+
+
+def conclude(system: System, attempt: Attempt, defer: Flag | bool = False) -> Solution:
+    """The result for the caller, without any x or bound that is not proved.
+
+    A failure is blamed on a bad number in A if there is one. Otherwise `defer` makes it NEEDS_CONTINUATION.
+    """
+    solution, sensitive = attempt
+    failed = ~solution.success & (solution.status != Status.NEEDS_CONTINUATION)
+
+    def read_A_again(status: Count) -> Count:
+        return check_stored_numbers(system.A, system.b, sensitive, otherwise=status)
+
+    status = first_status((defer, Status.NEEDS_CONTINUATION), otherwise=solution.status)
+    status = when(failed | sensitive, read_A_again, status)
+    has_bound = (status == Status.SUCCESS) | (status == Status.ILL_CONDITIONED)
+    return dataclasses.replace(
+        solution,
+        status=status,
+        x=jnp.where(status == Status.SUCCESS, solution.x, jnp.nan),
+        error_bound=jnp.where(has_bound, solution.error_bound, jnp.inf),
     )
-
-
-def empty_path(like: Vector, points: int) -> Path:
-    nothing = jnp.full((points, len(like)), jnp.nan, like.dtype)
-    return Path(nothing[:, 0], nothing, jnp.zeros((), int))
-
-
-def record(path: Path | None, accepted: Flag | bool, t: Scalar | float, x: Vector) -> Path | None:
-    """Append a point, if it was accepted and a path is kept."""
-    if path is None:
-        return None
-    row = jnp.where(accepted, path.count, len(path.t))
-    return Path(path.t.at[row].set(t, mode="drop"), path.x.at[row].set(x, mode="drop"), path.count + jnp.int_(accepted))

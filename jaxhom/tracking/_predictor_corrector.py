@@ -1,17 +1,22 @@
 """Follow a curve H(x, t) = 0 with an Euler predictor, a Newton corrector and an adaptive step."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 
-from .._arrays import Count, Flag, Scalar, Vector, blank, select
-from .._solution import RUNNING, Path, Stats, Status, first_status
-from ._base import count, empty_path, no_work, record
+from .._results import RUNNING, Path, Stats, Status, first_status
+from ..runtime import Count, Flag, Scalar, Vector, blank, select
+from ._records import add_work, empty_path, no_work, record
 
 _FIRST_STEP = 0.2
-_CORRECTIONS = 8  # for one value of t short of 1
+_SHRINK, _GROW = 0.5, 3  # the most that the step changes by, from one to the next
+_STRETCH = 1.1  # a step may be this much longer to reach t = 1, which spares a tiny last one
+_SHORTEST = 4  # units in the last place of t
+_OVERSHOOT = 4  # a first correction of so many times the aim means a step twice as long as it should be
+_MOST_CORRECTIONS = 8  # for one value of t short of 1
 
 
 class Local(NamedTuple):
@@ -24,33 +29,51 @@ class Local(NamedTuple):
     extra: Any  # for the caller
 
 
-class Curve(NamedTuple):
-    """A curve, and how closely to follow it."""
+Evaluate = Callable[[Vector, Scalar, Vector], Local]  # from x, t and the last accepted point
 
-    look: Callable[[Vector, Scalar, Vector], Local]  # from x, t and the last accepted point
+
+class StepControl(NamedTuple):
+    """How closely to follow a curve."""
+
     aim: float  # the size of the first correction that steps are chosen for
     close: float  # a point is accepted once its correction is this small
     contraction: float  # each correction must be at most this share of the one before
+    longest: float = 1.0  # step in t
+    polishes: bool = True  # whether an accepted point still takes its correction
+
+
+class Anchor(NamedTuple):
+    """The last accepted point."""
+
+    x: Vector
+    t: Scalar
+    tangent: Vector
 
 
 class State(NamedTuple):
     status: Count
-    anchor: Vector  # the last accepted point
-    anchor_t: Scalar
-    tangent: Vector
+    anchor: Anchor
     x: Vector  # the point being corrected
     t: Scalar
-    corrections: Count
-    first_size: Scalar
-    local: Local
+    corrections: Count  # at this t
+    first_size: Scalar  # of the first of them
+    local: Local  # at the last point
     stats: Stats
     path: Path | None
 
 
-def predict(x: Vector, t: Scalar, tangent: Vector, step: Scalar) -> tuple[Vector, Scalar]:
+class _Verdict(NamedTuple):
+    """What becomes of the point being corrected. At most one holds; if none does, it is corrected again."""
+
+    solved: Flag  # it is the answer
+    accepted: Flag  # it is near enough the curve to predict from
+    rejected: Flag  # the step that led to it was too long
+
+
+def predict(anchor: Anchor, step: Scalar) -> tuple[Vector, Scalar]:
     """Euler's step, to t = 1 if that is little further."""
-    t_next = jnp.where(t + 1.1 * step >= 1, 1, t + step)
-    return x + (t_next - t) * tangent, t_next
+    t = jnp.where(anchor.t + _STRETCH * step >= 1, 1, anchor.t + step)
+    return anchor.x + (t - anchor.t) * anchor.tangent, t
 
 
 def correct(x: Vector, local: Local) -> Vector:
@@ -58,55 +81,70 @@ def correct(x: Vector, local: Local) -> Vector:
     return x + local.correction
 
 
-def next_step(step: Scalar, first_size: Scalar, aim: float, rejected: Flag) -> Scalar:
+def next_step(control: StepControl, step: Scalar, first_size: Scalar, rejected: Flag) -> Scalar:
     """The error of Euler's step, which the first correction measures, grows with the square of its length."""
-    return step * jnp.where(rejected, 0.5, jnp.clip(jnp.sqrt(aim / first_size), 0.5, 3))
+    factor = jnp.clip(jnp.sqrt(control.aim / first_size), _SHRINK, _GROW)
+    return jnp.minimum(step * jnp.where(rejected, _SHRINK, factor), control.longest)
 
 
-def follow(curve: Curve, x0: Vector, max_steps: int, save_path: bool, valid: Flag | bool = True) -> State:
-    """Go from (x0, 0) to t = 1. Each turn of the loop evaluates H once, then corrects, accepts or rejects."""
-    eps = jnp.finfo(x0.dtype).eps
-
-    def turn(state: State) -> State:
-        local = curve.look(state.x, state.t, state.anchor)
-        starting, ending, fresh = state.stats.evaluations == 0, state.t == 1, state.corrections == 0
-        first_size = jnp.where(fresh, local.size, state.first_size)
-        close = (local.size <= curve.close) & jnp.isfinite(local.tangent).all()
-        shrinking = local.size <= jnp.where(fresh, 4 * curve.aim, curve.contraction * state.local.size)
-        done = ending & local.solved
-        accepted = close & ~ending
-        rejected = ~done & ~close & ~(shrinking & (ending | (state.corrections < _CORRECTIONS)))
-        correcting = ~(done | accepted | rejected)
-
-        corrected = correct(state.x, local)
-        anchor = select(accepted, (corrected, state.t, local.tangent), (state.anchor, state.anchor_t, state.tangent))
-        step = jnp.where(starting, _FIRST_STEP, next_step(state.t - state.anchor_t, first_size, curve.aim, rejected))
-        x, t = select(correcting | done, (jnp.where(done, state.x, corrected), state.t), predict(*anchor, step))
-        status = first_status(
-            (done, Status.SUCCESS),
-            (starting & ~accepted, Status.BAD_START),
-            (~correcting & (step <= 4 * eps * jnp.maximum(anchor[1], eps)), Status.STEP_TOO_SMALL),
-            (state.stats.evaluations + 1 >= max_steps, Status.MAX_STEPS),
-            otherwise=RUNNING,
-        )
-        stats = count(state.stats, done | (accepted & ~starting), correcting | (accepted & ~starting), rejected)
-        path = record(state.path, done | accepted, state.t, jnp.where(done, state.x, corrected))
-        corrections = jnp.where(correcting, state.corrections + 1, 0)
-        return State(status, *anchor, x, t, corrections, first_size, local, stats, path)
-
+def follow(
+    evaluate: Evaluate, x0: Vector, control: StepControl, max_steps: int, save_path: bool, valid: Flag | bool = True
+) -> State:
+    """Go from (x0, 0) to t = 1, unless the problem is not `valid`."""
     zero = jnp.zeros((), x0.dtype)
-    start = State(
+    first = State(
         status=first_status((valid, RUNNING), otherwise=Status.BAD_START),
-        anchor=x0,
-        anchor_t=zero,
-        tangent=jnp.zeros_like(x0),
+        anchor=Anchor(x0, zero, jnp.zeros_like(x0)),
         x=x0,
         t=zero,
         corrections=jnp.zeros((), int),
         first_size=zero,
-        local=blank(curve.look, x0, zero, x0),
+        local=blank(evaluate, x0, zero, x0),
         stats=no_work(),
         path=empty_path(x0, max_steps) if save_path else None,
     )
-    end = lax.while_loop(lambda state: state.status == RUNNING, turn, start)
-    return end._replace(t=jnp.where(end.status == Status.SUCCESS, 1, end.anchor_t))
+    turn = functools.partial(_turn, evaluate, control, max_steps)
+    end = lax.while_loop(lambda state: state.status == RUNNING, turn, first)
+    return end._replace(t=jnp.where(end.status == Status.SUCCESS, 1, end.anchor.t))
+
+
+def _turn(evaluate: Evaluate, control: StepControl, max_steps: int, state: State) -> State:
+    """Evaluate H once, and then correct the point, predict from it, or go back to the anchor."""
+    local = evaluate(state.x, state.t, state.anchor.x)
+    solved, accepted, rejected = _judge(control, state, local)
+    predicts, starting = accepted | rejected, state.stats.evaluations == 0
+
+    corrects = ~(solved | predicts) | (accepted & control.polishes)
+    point = jnp.where(corrects, correct(state.x, local), state.x)
+    anchor = select(accepted, Anchor(point, state.t, local.tangent), state.anchor)
+    first_size = jnp.where(state.corrections == 0, local.size, state.first_size)
+    step = jnp.where(starting, _FIRST_STEP, next_step(control, state.t - state.anchor.t, first_size, rejected))
+    x, t = select(predicts, predict(anchor, step), (point, state.t))
+
+    eps = jnp.finfo(x.dtype).eps
+    status = first_status(
+        (solved, Status.SUCCESS),
+        (starting & ~accepted, Status.BAD_START),
+        (predicts & (step <= _SHORTEST * eps * jnp.maximum(anchor.t, eps)), Status.STEP_TOO_SMALL),
+        (state.stats.evaluations + 1 >= max_steps, Status.MAX_STEPS),
+        otherwise=RUNNING,
+    )
+    stats = add_work(
+        state.stats,
+        evaluations=1,
+        predictor_steps=(solved | accepted) & ~starting,
+        corrector_steps=corrects & ~starting,
+        rejected_steps=rejected,
+    )
+    path = record(state.path, solved | accepted, state.t, point)
+    corrections = jnp.where(predicts, 0, state.corrections + 1)
+    return State(status, anchor, x, t, corrections, first_size, local, stats, path)
+
+
+def _judge(control: StepControl, state: State, local: Local) -> _Verdict:
+    at_end = state.t == 1
+    solved = at_end & local.solved
+    close = (local.size <= control.close) & jnp.isfinite(local.tangent).all()
+    allowed = jnp.where(state.corrections == 0, _OVERSHOOT * control.aim, control.contraction * state.local.size)
+    hopeful = (local.size <= allowed) & (at_end | (state.corrections < _MOST_CORRECTIONS))
+    return _Verdict(solved, accepted=close & ~at_end, rejected=~(solved | close | hopeful))

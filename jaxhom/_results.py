@@ -1,0 +1,157 @@
+"""What a solve returns, and what it raises."""
+
+import enum
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .runtime import Count, Flag, Scalar, Vector
+
+
+class Status(enum.IntEnum):
+    """How a computation ended. Results hold the number, so that `result.status == Status.SUCCESS` works in `jit`."""
+
+    SUCCESS = 0
+    NON_FINITE = 1
+    NEGATIVE_B = 2
+    POSITIVE_OFF_DIAGONAL = 3
+    NONPOSITIVE_DIAGONAL = 4
+    NEGATIVE_ENTRY = 5
+    NOT_M_TENSOR = 6
+    ILL_CONDITIONED = 7
+    OUT_OF_RANGE = 8
+    MAX_STEPS = 9
+    ZERO_IN_B = 10
+    LINEAR_SOLVE_FAILED = 11
+    STEP_TOO_SMALL = 12
+    BAD_START = 13
+    REDUCIBLE = 14
+    NEEDS_CONTINUATION = 15
+
+    @property
+    def message(self) -> str:
+        """What happened, and what to do about it."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.SUCCESS: "solved",
+    Status.NON_FINITE: "non-finite input: every number must be finite, neither NaN nor infinite",
+    Status.NEGATIVE_B: "b has a negative entry; b must be ≥ 0",
+    Status.POSITIVE_OFF_DIAGONAL: "A has a positive off-diagonal entry; entries off the diagonal must be ≤ 0",
+    Status.NONPOSITIVE_DIAGONAL: "A has a diagonal entry ≤ 0; diagonal entries must be positive",
+    Status.NEGATIVE_ENTRY: "a tensor that must be nonnegative has a negative entry, factor or weight",
+    Status.NOT_M_TENSOR: "A is not a nonsingular M-tensor; in A = sI - B, s must exceed the spectral radius of B",
+    Status.ILL_CONDITIONED: "the system is singular or too ill-conditioned for this dtype to give two correct digits",
+    Status.OUT_OF_RANGE: "the answer or the data is out of the range of this dtype; rescale the system",
+    Status.MAX_STEPS: "the step limit was reached; raise max_steps or loosen tol",
+    Status.ZERO_IN_B: "b has a zero entry, which needs MonotoneNewton and a tensor whose entries are known",
+    Status.LINEAR_SOLVE_FAILED: "a linear solve did not converge; allow it more steps or choose a direct linear_solver",
+    Status.STEP_TOO_SMALL: "the step in t became too small: the curve turns back, diverges or is badly scaled here",
+    Status.BAD_START: "x0 is not a regular solution of H(x, 0) = 0",
+    Status.REDUCIBLE: "B is reducible (disconnected), so its Perron vector may be not unique or not positive",
+    Status.NEEDS_CONTINUATION: "descent alone does not reach the solution from its start; use the default method",
+}
+
+RUNNING = -1  # the status inside a loop that has not ended
+
+
+def first_status(*cases: tuple[Flag | bool, Count | int], otherwise: Count | int) -> Count:
+    """The status of the first case whose condition holds."""
+    status = jnp.asarray(otherwise, int)
+    for condition, value in reversed(cases):
+        status = jnp.where(condition, jnp.asarray(value, int), status)
+    return status
+
+
+class Outcome(eqx.Module):
+    """A result that carries a `Status`."""
+
+    status: Count
+
+    @property
+    def success(self) -> Flag:
+        """Whether the answer passed every test."""
+        return self.status == Status.SUCCESS
+
+    @property
+    def message(self) -> Any:
+        """The status in words; for a batch, a list of them. Not available under a trace."""
+        return np.vectorize(lambda code: Status(code).message, otypes=[object])(np.asarray(self.status)).tolist()
+
+
+class Stats(eqx.Module):
+    """The work done.
+
+    Attributes:
+        evaluations: points at which A, or H, was evaluated or linearised.
+        predictor_steps: accepted steps that advanced t.
+        corrector_steps: Newton steps at a fixed t.
+        rejected_steps: trial values of t that were given up.
+    """
+
+    evaluations: Count
+    predictor_steps: Count
+    corrector_steps: Count
+    rejected_steps: Count
+
+
+class Path(eqx.Module):
+    """The accepted points from t = 0 on. Rows from `count` on are NaN."""
+
+    t: Float[Array, " steps"]
+    x: Float[Array, "steps n"]
+    count: Count
+
+
+class Solution(Outcome):
+    """The answer and its accuracy, or the reason why there is none.
+
+    Attributes:
+        status: a `Status` number.
+        x: the solution; NaN unless `success`.
+        residual: the componentwise backward error at the last point.
+        error_bound: a bound on the relative error of every component of x; infinite where none is known.
+        t: how far the homotopy was followed.
+        stats: the work done.
+        path: the accepted points, if `save_path` was set.
+    """
+
+    x: Vector
+    residual: Scalar
+    error_bound: Scalar
+    t: Scalar
+    stats: Stats
+    path: Path | None
+
+
+class PerronPair(Outcome):
+    """The spectral radius of a nonnegative tensor, and its positive eigenvector.
+
+    Attributes:
+        status: a `Status` number.
+        value: λ = ρ(B); NaN unless the bracket has closed.
+        vector: x > 0 with B x^(m-1) = λ x^(m-1) and sum 1; NaN unless `success`.
+        lower, upper: a bracket of ρ(B) that allows for rounding. It holds for any finite B ≥ 0, whatever the status.
+        steps: the evaluations of B that the iteration took.
+    """
+
+    value: Scalar
+    vector: Vector
+    lower: Scalar
+    upper: Scalar
+    steps: Count
+
+
+class SolveError(RuntimeError):
+    """No answer was accepted. The failed result is in `solution`."""
+
+    def __init__(self, message: str, solution: Any) -> None:
+        super().__init__(message)
+        self.solution = solution
+
+    def __reduce__(self) -> tuple[type, tuple[str, Any]]:
+        return type(self), (str(self), self.solution)  # so that it can leave a worker process

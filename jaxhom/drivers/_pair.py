@@ -1,0 +1,54 @@
+"""A Perron pair. As for one system, concrete inputs compile Noda's steps only if they need them."""
+
+from typing import Any, NamedTuple
+
+from .._results import PerronPair, Status
+from ..linear import LinearSolver, choose_solver
+from ..runtime import Scalar, common_dtype, compiled, is_traced, without_derivatives
+from ..spectral import Eigenproblem, Progress, begin_pair, differentiable_pair, resume_pair
+from ..tensors import Tensor, as_nonnegative
+from ._problem import unwrap
+
+Arrays = tuple[Any, Scalar | None]  # B and tol
+
+
+class PerronOptions(NamedTuple):
+    max_steps: int
+    linear_solver: LinearSolver | None
+
+
+def find_pair(B: Any, tol: Scalar | float | None, options: PerronOptions) -> PerronPair:
+    """The pair, with its derivatives."""
+    fixed = without_derivatives((B, tol))
+    pair, progress = _begin(fixed, options)
+    if is_traced(pair.status) or pair.status.item() == Status.NEEDS_CONTINUATION:
+        pair = _resume((fixed, progress), options)
+    return _differentiable((B, pair), options) if is_traced(B) else pair
+
+
+def nonnegative_tensor(argument: Any) -> Tensor:
+    B, dtype = unwrap(argument)
+    return as_nonnegative(B).astype(common_dtype(dtype))
+
+
+def _eigenproblem(arrays: Arrays, options: PerronOptions) -> Eigenproblem:
+    B, tol = nonnegative_tensor(arrays[0]), arrays[1]
+    return Eigenproblem(B, tol, options.max_steps, choose_solver(B, options.linear_solver))
+
+
+@compiled
+def _begin(arrays: Arrays, options: PerronOptions) -> tuple[PerronPair, Progress]:
+    return begin_pair(_eigenproblem(arrays, options))
+
+
+@compiled
+def _resume(begun: tuple[Arrays, Progress], options: PerronOptions) -> PerronPair:
+    arrays, progress = begun
+    return resume_pair(_eigenproblem(arrays, options), progress)
+
+
+@compiled
+def _differentiable(found: tuple[Any, PerronPair], options: PerronOptions) -> PerronPair:
+    B, pair = found
+    problem = _eigenproblem((B, None), options)
+    return differentiable_pair(problem.B, pair, problem.solver)

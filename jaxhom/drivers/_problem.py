@@ -1,0 +1,78 @@
+"""The arguments of a solve as a compiled program takes them, and the system that they describe."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..linear import LinearSolver
+from ..runtime import Vector, common_dtype, own_dtype, real_array
+from ..tensors import Padded, Tensor, as_nonnegative, as_tensor
+from ..tracking import Method
+
+
+class Problem(NamedTuple):
+    """The arguments that the compiled program takes."""
+
+    A: Any
+    b: Any
+    lower_order: tuple[Any, ...] = ()
+    x0: Any = None
+    tol: Any = None
+
+
+class Options(NamedTuple):
+    """The arguments that shape the compiled program."""
+
+    method: Method | None = None
+    max_steps: int | None = None
+    branch: str = "greatest"
+    linear_solver: LinearSolver | None = None
+    save_path: bool = False
+
+
+class Untyped(NamedTuple):
+    """An array without a dtype of its own, such as a list of Python floats. It follows the other arguments."""
+
+    array: Any
+
+
+def unwrap(value: Any) -> tuple[Any, np.dtype | None]:
+    """The tensor or array, and the dtype that it asks for."""
+    if isinstance(value, Untyped):
+        return value.array, None
+    return value, value.dtype if isinstance(value, Tensor) else own_dtype(value)
+
+
+def make_system(problem: Problem) -> tuple[Tensor, Vector, Vector | None]:
+    """A, b and x0 in one dtype, with any lower-order terms folded into one more unknown."""
+    (b, A, *lower), dtypes = zip(*map(unwrap, (problem.b, problem.A, *problem.lower_order)), strict=True)
+    dtype = common_dtype(*dtypes)
+    A = as_tensor(A).astype(dtype)
+    lower = [as_nonnegative(B).astype(dtype) for B in lower]
+    b = _vector(b, "b", A, dtype)
+    x0 = None if problem.x0 is None else _vector(unwrap(problem.x0)[0], "x0", A, dtype)
+    if not lower:
+        return A, b, x0
+    for B in lower:
+        if B.n != A.n or B.order >= A.order:
+            raise ValueError(
+                f"a lower-order term must have dimension {A.n} and an order below {A.order}, "
+                f"not dimension {B.n} and order {B.order}"
+            )
+    return Padded(A, tuple(lower)), padded(b), None if x0 is None else padded(x0)
+
+
+def padded(vector: Vector) -> Vector:
+    """With the entry for the unknown that lower-order terms add, which is 1 in b and in x."""
+    return jnp.append(vector, jnp.ones(1, vector.dtype))
+
+
+def _vector(value: Any, name: str, A: Tensor, dtype: np.dtype) -> Vector:
+    if isinstance(value, Tensor):
+        raise TypeError(f"{name} must be a vector, not a {type(value).__name__}")
+    value = real_array(value, name)
+    if value.shape != (A.n,):
+        hint = "; for many systems use solve_batch" if value.ndim > 1 and value.shape[-1] == A.n else ""
+        raise ValueError(f"{name} has shape {value.shape}, but a tensor of dimension {A.n} needs ({A.n},){hint}")
+    return jnp.asarray(value).astype(dtype)

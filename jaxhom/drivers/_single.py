@@ -1,0 +1,56 @@
+"""One system. Concrete inputs compile the rare work only if they need it, and a trace gets all of it."""
+
+import dataclasses
+
+from .._results import Solution, Status
+from ..runtime import Count, Vector, compiled, is_traced, when_vmapped, without_derivatives
+from ._batch import Batch
+from ._chunks import solve_vmapped
+from ._problem import Options, Problem
+from ._task import Task, method_of
+
+
+def solve_one(problem: Problem, options: Options) -> Solution:
+    """The solution, with its derivatives."""
+    if not is_traced(problem):
+        return _solve_concrete(problem, options)
+    fixed = without_derivatives(problem)
+    solution = _solve(fixed, options) if is_traced(fixed) else _solve_concrete(fixed, options)
+    return dataclasses.replace(solution, x=_differentiable((problem, solution.x), options))
+
+
+def _solve_concrete(problem: Problem, options: Options) -> Solution:
+    solution = _begin(problem, options)
+    if is_traced(solution.status):  # a jitted function has closed over all the inputs
+        return _solve(problem, options)
+    if solution.status.item() == Status.NEEDS_CONTINUATION and method_of(options).resumes:
+        return _resume((problem, solution.stats.evaluations), options)
+    return solution
+
+
+@compiled
+def _begin(problem: Problem, options: Options) -> Solution:
+    return Task.of(problem, options).begin()
+
+
+@compiled
+def _resume(arrays: tuple[Problem, Count], options: Options) -> Solution:
+    problem, evaluations = arrays
+    return Task.of(problem, options).resume(evaluations)
+
+
+@compiled
+def _solve(problem: Problem, options: Options) -> Solution:
+    def one(problem: Problem) -> Solution:
+        return Task.of(problem, options).solve()
+
+    def many(shared: Problem, stacked: Problem) -> Solution:
+        return solve_vmapped(Batch(shared, stacked), options)
+
+    return when_vmapped(one, many)(problem)
+
+
+@compiled
+def _differentiable(arrays: tuple[Problem, Vector], options: Options) -> Vector:
+    problem, x = arrays
+    return Task.of(problem, options).differentiable(x)

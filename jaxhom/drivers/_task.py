@@ -1,0 +1,70 @@
+"""One problem with its options, and the pure functions that the compiled programs are made of."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from .._results import Solution
+from ..linear import choose_solver
+from ..runtime import Count, Vector, whole_number
+from ..system import System, differentiable
+from ..tracking import Method, MonotoneNewton, Settings
+from ._problem import Options, Problem, make_system, padded
+
+
+def method_of(options: Options) -> Method:
+    method = MonotoneNewton() if options.method is None else options.method
+    if not isinstance(method, Method):
+        raise TypeError(f"method must be MonotoneNewton(), Descent() or EulerNewton(), not {method!r}")
+    return method
+
+
+class Task(NamedTuple):
+    """A problem and its options, checked and with every default filled in. Values are judged by the solve."""
+
+    method: Method
+    system: System
+    settings: Settings
+    is_padded: bool
+
+    @classmethod
+    def of(cls, problem: Problem, options: Options) -> "Task":
+        method = method_of(options)
+        if options.branch not in ("greatest", "least"):
+            raise ValueError(f'branch must be "greatest" or "least", not {options.branch!r}')
+        if problem.x0 is not None and not method.starts_anywhere:
+            raise ValueError(f"{type(method).__name__} starts on its curve and takes no x0; use MonotoneNewton")
+        max_steps = method.default_max_steps if options.max_steps is None else options.max_steps
+        A, b, x0 = make_system(problem)
+        system = System.of(A, b)
+        settings = Settings(
+            solver=choose_solver(A, options.linear_solver),
+            tol=jnp.asarray(system.allowance if problem.tol is None else problem.tol).astype(b.dtype),
+            x0=x0,
+            max_steps=whole_number(max_steps, "max_steps"),
+            save_path=bool(options.save_path),
+            branch=options.branch,
+        )
+        return cls(method, system, settings, is_padded=bool(problem.lower_order))
+
+    def solve(self) -> Solution:
+        return self._unpadded(self.method.solve(self.system, self.settings))
+
+    def begin(self) -> Solution:
+        return self._unpadded(self.method.begin(self.system, self.settings))
+
+    def resume(self, evaluations: Count) -> Solution:
+        return self._unpadded(self.method.resume(self.system, self.settings, evaluations))
+
+    def differentiable(self, x: Vector) -> Vector:
+        """The solution x, which was found without derivatives, with them."""
+        whole = padded(x) if self.is_padded else x
+        return differentiable(self.system.A, self.system.b, whole, self.settings.solver)[: len(x)]
+
+    def _unpadded(self, solution: Solution) -> Solution:
+        """Without the unknown that lower-order terms added."""
+        if not self.is_padded:
+            return solution
+        path = solution.path and dataclasses.replace(solution.path, x=solution.path.x[:, :-1])
+        return dataclasses.replace(solution, x=solution.x[:-1], path=path)

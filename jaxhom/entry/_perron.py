@@ -1,0 +1,47 @@
+"""The entry point for the Perron pair B x^p = λ x^p of a nonnegative tensor."""
+
+from typing import Any
+
+from .._results import PerronPair, SolveError, Status
+from ..drivers import PerronOptions, find_pair, nonnegative_tensor
+from ..linear import LinearSolver
+from ..runtime import is_traced, whole_number
+from ._arguments import as_argument, as_tolerance
+from ._messages import precision_hint
+from ._offenders import find_in_tensor, negative, not_finite
+
+
+def perron(
+    B: Any,
+    *,
+    tol: float | None = None,
+    max_steps: int = 500,
+    linear_solver: LinearSolver | None = None,
+    throw: bool = True,
+) -> PerronPair:
+    """The Perron pair of a nonnegative tensor, by power steps while they converge quickly and then by Noda's steps.
+
+    The call is compiled, and works under `jit`, `vmap` and differentiation.
+
+    Args:
+        B: an array of shape (n, ..., n), or a tensor of any kind.
+        tol: the relative width of the bracket to reach; by default a few units of rounding.
+        max_steps: the limit on evaluations of B.
+        linear_solver: for Noda's steps and for derivatives; by default the one that suits B.
+        throw: whether a failure raises `SolveError`. `Status.REDUCIBLE` never raises, since the bracket is still an
+            answer, and nor does anything under a trace.
+    """
+    B = as_argument(B, "B")
+    pair = find_pair(B, as_tolerance(tol), PerronOptions(whole_number(max_steps, "max_steps"), linear_solver))
+    if throw and not is_traced(pair.value) and pair.status.item() not in (Status.SUCCESS, Status.REDUCIBLE):
+        raise SolveError(_explain(B, pair), pair)
+    return pair
+
+
+def _explain(B: Any, pair: PerronPair) -> str:
+    status = Status(int(pair.status))
+    if test := {Status.NON_FINITE: not_finite, Status.NEGATIVE_ENTRY: negative}.get(status):
+        place = find_in_tensor(nonnegative_tensor(B), "B", test) or "B"
+    else:
+        place = f"ρ(B) lies in [{pair.lower:.17g}, {pair.upper:.17g}]"
+    return f"{place}: {status.message}{precision_hint(status, pair.value.dtype)}"

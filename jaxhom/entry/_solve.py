@@ -1,0 +1,54 @@
+"""The entry point for one system."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from .._results import Solution, SolveError, Status
+from ..drivers import Options, solve_one
+from ..linear import LinearSolver
+from ..runtime import is_traced
+from ..tracking import Method
+from ._arguments import as_problem
+from ._messages import explain
+
+
+def solve(
+    A: Any,
+    b: Any,
+    *,
+    method: Method | None = None,
+    tol: float | None = None,
+    max_steps: int | None = None,
+    branch: Literal["greatest", "least"] = "greatest",
+    lower_order: Sequence[Any] = (),
+    x0: Any = None,
+    linear_solver: LinearSolver | None = None,
+    save_path: bool = False,
+    throw: bool = True,
+) -> Solution:
+    """Solve A x^(m-1) = b for a nonsingular M-tensor A and b ≥ 0.
+
+    The call is compiled, and works under `jit`, `vmap` and differentiation.
+
+    Args:
+        A: an array of shape (n, ..., n) with m axes, a `DenseTensor`, a `SparseTensor` or `shifted(s, B)`.
+        b: shape (n,).
+        method: `MonotoneNewton()`, the default; `Descent()`, its short path alone; or `EulerNewton()`.
+        tol: the componentwise backward error to reach; by default a few units of rounding.
+        max_steps: the limit on evaluations of A; by default 100, and 500 for `EulerNewton`.
+        branch: which nonnegative solution to return when b has zeros.
+        lower_order: nonnegative tensors B_k of orders k < m, to solve A x^(m-1) - Σ B_k x^(k-1) = b.
+        x0: a warm start, except for `EulerNewton`. Entries that are not positive and finite are ignored.
+        linear_solver: `DenseDirect()`, `Krylov()` or `SparseDirect()`; by default the one that suits A.
+        save_path: whether to keep the accepted points in `path`.
+        throw: whether a failure raises. Under a trace nothing raises: look at `status`.
+
+    Raises:
+        ValueError, TypeError: for wrong shapes or types.
+        SolveError: if there is no accepted answer, `throw` is set and the inputs are concrete.
+    """
+    problem = as_problem(A, b, lower_order, x0, tol)
+    solution = solve_one(problem, Options(method, max_steps, branch, linear_solver, save_path))
+    if throw and not is_traced(solution.x) and solution.status.item() != Status.SUCCESS:
+        raise SolveError(explain(problem, solution), solution)
+    return solution

@@ -1,0 +1,29 @@
+"""JAX plumbing that knows nothing of tensors: types, conversion, control flow, lanes, closures and devices."""
+
+from ._arrays import Count, Flag, Mask, Matrix, Scalar, Vector, matmul
+from ._closure import Closure
+from ._control import (
+    blank,
+    fixed_point,
+    in_any_lane,
+    is_traced,
+    is_tracing,
+    select,
+    when,
+    when_vmapped,
+    without_derivatives,
+)
+from ._conversion import (
+    common_dtype,
+    default_float,
+    float_array,
+    on_device,
+    own_dtype,
+    real_array,
+    warn_if_cut,
+    whole_number,
+)
+from ._floats import exponent_of, is_subnormal, largest_magnitude, root, times_power_of_two
+from ._lanes import map_systems
+from ._platform import CORES, on_cpu
+from ._sharding import compiled, placed_automatically

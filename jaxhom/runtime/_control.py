@@ -1,0 +1,112 @@
+"""Branches and loops that stay cheap under `vmap`."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array
+
+from ._arrays import Count, Flag, Mask
+
+State = TypeVar("State")
+
+
+def is_traced(tree: Any) -> bool:
+    """Whether any leaf is being traced, so that its value cannot be looked at."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def is_tracing() -> bool:
+    """Whether operations are being staged, as inside `jit`, even if their inputs are concrete."""
+    return is_traced(jax.device_put(0))
+
+
+def without_derivatives(tree: State) -> State:
+    """`lax.stop_gradient` on the traced leaves. Under a `grad` without `jit`, that makes them concrete."""
+    return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if is_traced(leaf) else leaf, tree)
+
+
+def blank(make: Callable[..., State], *arguments: Any) -> State:
+    """Zeros in the shape of `make(*arguments)`, to start a loop with."""
+    return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(make, *arguments))
+
+
+def select(condition: Flag | bool, yes: State, no: State) -> State:
+    """`jnp.where` on two pytrees."""
+    return jax.tree.map(lambda first, second: jnp.where(condition, first, second), yes, no)
+
+
+@custom_vmap
+def in_any_lane(flag: Flag) -> Flag:
+    """The flag itself; under `vmap`, one flag for the whole batch."""
+    return flag
+
+
+@in_any_lane.def_vmap
+def _(size: int, batched: list[bool], flags: Array) -> tuple[Flag, bool]:
+    return in_any_lane(flags.any()), False
+
+
+@custom_vmap
+def _in_this_lane(flag: Flag) -> Flag:
+    """For a flag that holds `in_any_lane`: a constant, which costs nothing; under `vmap`, each lane's own flag."""
+    return jnp.bool(True)
+
+
+@_in_this_lane.def_vmap
+def _(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return flags, True
+
+
+def when(condition: Flag, update: Callable[[State], State], state: State) -> State:
+    """`update(state)` if `condition` holds, otherwise `state`. The work is skipped unless some lane needs it.
+
+    Under `vmap`, a `lax.cond` on each lane's own condition always runs its branch, and copies what the branch reads
+    for every lane. A loop of at most one turn is no cure, since XLA moves what is invariant out of it.
+    """
+
+    def updated() -> State:
+        return select(_in_this_lane(condition), update(state), state)
+
+    return lax.cond(in_any_lane(condition), updated, lambda: state)
+
+
+def when_vmapped(fn: Callable[[Any], Any], over_batch: Callable[[Any, Any], Any]) -> Callable[[Any], Any]:
+    """`fn`, except that under `vmap` it is `over_batch(shared, stacked)`.
+
+    Both are shaped like the argument of `fn`. `stacked` holds the arrays that are batched, and `shared` the others.
+    """
+    wrapped = custom_vmap(fn)
+
+    @wrapped.def_vmap
+    def _(size: int, batched: list[Any], argument: Any) -> tuple[Any, Any]:
+        stacked, shared = eqx.partition(argument, batched[0])
+        result = over_batch(shared, stacked)
+        return result, jax.tree.map(lambda _: True, result)
+
+    return wrapped
+
+
+class _Search(NamedTuple):
+    members: Mask
+    settled: Flag
+    rounds: Count
+
+
+def fixed_point(update: Callable[[Mask], Mask], start: Mask, limit: int | None = None) -> tuple[Mask, Flag]:
+    """Apply an update that only grows, or only shrinks, a set. Returns the set, and whether it settled in time."""
+    most_rounds = len(start) + 1 if limit is None else limit
+
+    def unsettled(search: _Search) -> Flag:
+        return ~search.settled & (search.rounds < most_rounds)
+
+    def turn(search: _Search) -> _Search:
+        members = update(search.members)
+        return _Search(members, (members == search.members).all(), search.rounds + 1)
+
+    end = lax.while_loop(unsettled, turn, _Search(start, jnp.bool(False), jnp.array(0)))
+    return end.members, end.settled

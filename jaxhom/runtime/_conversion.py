@@ -1,0 +1,108 @@
+"""From what users pass to arrays of real numbers, and the dtype to work in."""
+
+import functools
+import operator
+import sys
+import traceback
+import warnings
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ._control import is_traced
+
+
+def default_float() -> np.dtype:
+    """float64 where JAX allows it, otherwise float32."""
+    return jax.dtypes.canonicalize_dtype(np.float64)
+
+
+def real_array(value: Any, name: str) -> Array | np.ndarray:
+    """`value` as an array of real numbers, left on the host or the device where it is."""
+    if not isinstance(value, jax.Array):
+        try:
+            traced = isinstance(value, list | tuple) and is_traced(value)
+            value = jnp.asarray(value) if traced else np.asarray(value)
+        except ValueError as error:
+            raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    if not _is_real(value.dtype):
+        raise TypeError(f"{name} must hold real numbers, but its dtype is {value.dtype}")
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        if value.dtype.itemsize > 4 and default_float() == np.float32:
+            return _cut_to_float32(value, name)
+        return value.astype(f"f{min(value.dtype.itemsize, 8)}", copy=False)  # native byte order, no long doubles
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iu" and default_float() == np.float32:
+        return value.astype(np.float32)  # JAX would wrap large integers round to 32 bits
+    return value
+
+
+@functools.cache
+def _is_real(dtype: np.dtype) -> bool:
+    return any(jnp.issubdtype(dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_))
+
+
+def _cut_to_float32(value: np.ndarray, name: str) -> np.ndarray:
+    """Round to float32. What would vanish becomes subnormal instead, which the solver can tell from zero."""
+    with np.errstate(over="ignore", under="ignore"):
+        cut = value.astype(np.float32)
+    if not np.array_equal(cut, value, equal_nan=True):
+        vanished = (cut == 0) & (value != 0)
+        cut[vanished] = np.copysign(np.finfo(np.float32).smallest_subnormal, cut[vanished])
+    return cut
+
+
+def warn_if_cut(value: Any, name: str) -> None:
+    """Warn when `value` is a float64 array that JAX, as configured, will hold as float32."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.dtype.itemsize > default_float().itemsize:
+        warnings.warn(
+            f"{name} is {value.dtype} and is cut to {default_float()}; to keep float64, call "
+            'jax.config.update("jax_enable_x64", True) at start-up',
+            stacklevel=_depth_of_caller(),
+        )
+
+
+def _depth_of_caller() -> int:
+    """How far up the stack the user's code is, for a warning that names the user's line."""
+    packages = (frame.f_globals.get("__package__") or "" for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    return next((depth for depth, name in enumerate(packages, 1) if not name.startswith(("jaxhom", "equinox"))), 1)
+
+
+def float_array(value: Any, name: str, dtype: np.dtype | None = None) -> Array:
+    """`value` on the device, in its own floating dtype if it has one and otherwise in `dtype`."""
+    warn_if_cut(value, name)
+    return on_device(real_array(value, name), common_dtype(own_dtype(value) or dtype))
+
+
+def on_device(array: Array | np.ndarray, dtype: Any) -> Array:
+    """`jnp.asarray`, which would compile a program for each shape of NumPy array that it is given."""
+    if isinstance(array, np.ndarray):
+        return jax.device_put(array.astype(dtype, copy=False))
+    return jnp.asarray(array, dtype)
+
+
+def own_dtype(value: Any) -> np.dtype | None:
+    """The floating dtype that `value` insists on. Integers, lists and Python numbers have none."""
+    dtype = getattr(value, "dtype", None)
+    if dtype is None or getattr(value, "weak_type", False) or not jnp.issubdtype(dtype, jnp.floating):
+        return None
+    return np.dtype(dtype)
+
+
+def common_dtype(*dtypes: np.dtype | None) -> np.dtype:
+    """The dtype to work in: float32 if no input asks for more, and the default if none asks at all."""
+    sizes = [dtype.itemsize for dtype in dtypes if dtype is not None]
+    return np.dtype(np.float32) if sizes and max(sizes) <= 4 else default_float()
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """An integer from `least` up to what 32-bit indices can reach."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r}") from None
+    if not least <= number < 2**31 - 1:
+        raise ValueError(f"{name} must be at least {least} and below 2^31 - 1, not {number}")
+    return number

@@ -1,0 +1,52 @@
+"""Exponents, exact powers of two and roots of floating-point numbers."""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int
+
+from ._arrays import Count, Scalar
+
+
+def _bits(x: Array) -> Int[Array, "..."]:
+    return lax.bitcast_convert_type(lax.stop_gradient(x), f"int{jnp.finfo(x.dtype).bits}")
+
+
+def _magnitude_bits(x: Array) -> Int[Array, "..."]:
+    bits = _bits(x)
+    return bits & jnp.iinfo(bits.dtype).max
+
+
+def exponent_of(x: Array) -> Int[Array, "..."]:
+    """floor(log2 x) for x > 0."""
+    info = jnp.finfo(x.dtype)
+    return (_bits(x) >> info.nmant) - (info.maxexp - 1)
+
+
+def times_power_of_two(x: Array, exponent: Count | int) -> Array:
+    """x * 2^exponent. `jnp.ldexp` would cost a `pow` for each entry."""
+    if isinstance(exponent, int):
+        return x * 2.0**exponent
+    info = jnp.finfo(x.dtype)
+    for _ in range(3):  # one factor cannot carry a number from one end of the range to the other
+        part = lax.clamp(*(jnp.asarray(k, exponent.dtype) for k in (info.minexp, exponent, info.maxexp - 1)))
+        x = x * lax.bitcast_convert_type((part + info.maxexp - 1) << info.nmant, x.dtype)
+        exponent = exponent - part
+    return x
+
+
+def is_subnormal(x: Array) -> Bool[Array, "..."]:
+    """Which entries are nonzero but so small that the processor may treat them as zero."""
+    magnitude = _magnitude_bits(x)
+    return (magnitude > 0) & (magnitude >> jnp.finfo(x.dtype).nmant == 0)
+
+
+def largest_magnitude(x: Array) -> Scalar:
+    """max |x|, which is NaN if any entry is. XLA's own maximum may drop a NaN, but the bits are ordered as we need."""
+    return lax.bitcast_convert_type(_magnitude_bits(x).max(), x.dtype)
+
+
+def root(y: Array, p: int) -> Array:
+    """y^(1/p), by square roots as far as they go, since `pow` is many times slower."""
+    while p % 2 == 0:
+        y, p = jnp.sqrt(y), p // 2
+    return y if p == 1 else y ** (1 / p)

@@ -1,0 +1,201 @@
+"""`jax.vmap` with the batch on the last axis of every intermediate array.
+
+`jax.vmap` moves the batch to the front whenever it can. A CPU then vectorises along the few unknowns of one system,
+and leaves most of each register idle. Here the traced program is replayed one operation at a time, so that the batch
+stays last and each system has a lane of its own. An operation without a rule here goes through `jax.vmap`.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.extend.core import JaxprEqn, Literal
+from jaxtyping import Array
+
+from ._control import blank, in_any_lane
+from ._platform import on_cpu
+
+_CACHE = 2**15  # numbers
+_ELEMENTWISE = frozenset(
+    {"abs", "add", "add_any", "and", "div", "eq", "ge", "gt", "integer_pow", "is_finite", "le", "lt", "max", "min"}
+    | {"mul", "ne", "neg", "not", "or", "pow", "select_n", "sqrt", "sub"}
+)
+_COUNT_AXES_FROM_THE_FRONT = frozenset({"concatenate", "split", "squeeze", "stack", "unstack"})
+_REDUCTIONS = {
+    "reduce_and": lax.bitwise_and,
+    "reduce_or": lax.bitwise_or,
+    "reduce_max": lax.max,
+    "reduce_min": lax.min,
+    "reduce_sum": lax.add,
+}
+
+
+class _Value(NamedTuple):
+    array: Array
+    batched: bool
+
+
+def map_systems(fn: Callable[[Any], Any], batch: Any, *, tiny: bool, workspace: int) -> Any:
+    """`jax.vmap(fn)(batch)`, without derivatives, where each system holds about `workspace` numbers at once.
+
+    Lanes pay only on a CPU, for `tiny` systems, and while all of them fit in the cache.
+    """
+    lanes = len(jax.tree.leaves(batch)[0])
+    if on_cpu() and tiny and 0 < lanes * workspace <= _CACHE:
+        return map_in_lanes(fn, batch)
+    return jax.vmap(fn)(batch)
+
+
+def map_in_lanes(fn: Callable[[Any], Any], batch: Any) -> Any:
+    """`jax.vmap(fn)(batch)`, with the batch last in between."""
+    leaves = jax.tree.leaves(batch)
+    lanes = len(leaves[0])
+    traced, shapes = jax.make_jaxpr(fn, return_shape=True)(jax.tree.map(lambda leaf: leaf[0], batch))
+
+    def run(*flat: Array) -> list[Array]:
+        inputs = [_Value(array.reshape(*leaf.shape[1:], lanes), True) for array, leaf in zip(flat, leaves, strict=True)]
+        return [_spread(result, lanes) for result in _call(traced, inputs, lanes)]
+
+    results = _call_unfused(run, [leaf.reshape(lanes, -1).T for leaf in leaves])
+    return jax.tree.unflatten(jax.tree.structure(shapes), [jnp.moveaxis(result, -1, 0) for result in results])
+
+
+def _call_unfused(fn: Callable[..., list[Array]], arguments: list[Array]) -> list[Array]:
+    """`fn(*arguments)` in a branch that is always taken. XLA would fuse the transpositions into it, and repeat them."""
+    corner = min(arguments, key=jnp.size)[0, 0].astype(float)
+    always = in_any_lane(jnp.isnan(corner) | (corner >= -jnp.inf))
+    return lax.cond(always, fn, functools.partial(blank, fn), *arguments)
+
+
+def _spread(value: _Value, lanes: int) -> Array:
+    shape = jnp.shape(value.array)
+    return value.array if value.batched else lax.broadcast_in_dim(value.array, (*shape, lanes), range(len(shape)))
+
+
+def _call(traced: Any, inputs: Sequence[_Value], lanes: int) -> list[_Value]:
+    program, constants = traced.jaxpr, [_Value(constant, False) for constant in traced.consts]
+    known = dict(zip([*program.constvars, *program.invars], [*constants, *inputs], strict=True))
+
+    def read(atom: Any) -> _Value:
+        return _Value(atom.val, False) if isinstance(atom, Literal) else known[atom]
+
+    for step in program.eqns:
+        known.update(zip(step.outvars, _apply(step, [read(atom) for atom in step.invars], lanes), strict=True))
+    return [read(atom) for atom in program.outvars]
+
+
+def _apply(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[_Value]:
+    if not any(value.batched for value in inputs):
+        return [_Value(array, False) for array in _bind(step, *(value.array for value in inputs))]
+    match step.primitive.name:
+        case "jit":
+            return _call(step.params["jaxpr"], inputs, lanes)
+        case "custom_vmap_call" if _joins_lanes(step):
+            return [_Value(inputs[0].array.any(), False)]
+        case "cond" if not inputs[0].batched:
+            return _branch_together(inputs, lanes, step.params["branches"])
+        case "while" if results := _while_together(inputs, lanes, **step.params):
+            return results
+    return [_Value(array, True) for array in _apply_to_lanes(step, inputs, lanes)]
+
+
+def _joins_lanes(step: JaxprEqn) -> bool:
+    """Whether this is `in_any_lane`, the one function with a rule of its own for `vmap` that just returns its input."""
+    if step.primitive.name != "custom_vmap_call":
+        return False
+    program = step.params["call"].jaxpr
+    return not program.eqns and list(program.outvars) == list(program.invars)
+
+
+def _bind(step: JaxprEqn, *arrays: Array) -> list[Array]:
+    results = step.primitive.bind(*arrays, **step.primitive.get_bind_params(step.params))
+    return results if step.primitive.multiple_results else [results]
+
+
+def _apply_to_lanes(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[Array]:
+    name, parameters, first = step.primitive.name, step.params, inputs[0].array
+    shape = (*step.outvars[0].aval.shape, lanes)  # type: ignore[attr-defined]
+    last = len(shape) - 1
+    if name in _ELEMENTWISE:
+        arrays = [_spread(value, lanes) for value in inputs]
+        return _bind(step, *(lax.broadcast_in_dim(a, shape, (*range(a.ndim - 1), last)) for a in arrays))
+    if name in _COUNT_AXES_FROM_THE_FRONT:
+        return _bind(step, *(_spread(value, lanes) for value in inputs))
+    if name == "broadcast_in_dim":
+        return [lax.broadcast_in_dim(first, shape, (*parameters["broadcast_dimensions"], last))]
+    if name == "transpose":
+        return [first.transpose(*parameters["permutation"], last)]
+    if name == "reshape" and parameters["dimensions"] is None:
+        return [first.reshape(shape)]
+    if name == "dynamic_slice" and not any(value.batched for value in inputs[1:]):
+        starts = [value.array for value in inputs[1:]]
+        return [lax.dynamic_slice(first, [*starts, jnp.zeros_like(starts[0])], shape, allow_negative_indices=False)]
+    if name in _REDUCTIONS and first.size:
+        return [
+            _reduce(
+                _REDUCTIONS[name],
+                jnp.moveaxis(first, parameters["axes"], range(len(parameters["axes"]))).reshape(-1, *shape),
+            )
+        ]
+    axes = [-1 if value.batched else None for value in inputs]
+    return jax.vmap(functools.partial(_bind, step), axes, -1)(*(value.array for value in inputs))
+
+
+def _reduce(combine: Callable[[Array, Array], Array], array: Array) -> Array:
+    """Along the first axis, a few whole slices at a time. XLA's own reduction would take one lane at a time."""
+    while len(array) > 1:
+        parts = max((k for k in range(2, 17) if len(array) % k == 0), default=len(array))
+        array = functools.reduce(combine, jnp.split(array, parts))
+    return array[0]
+
+
+def _branch_together(inputs: list[_Value], lanes: int, branches: Sequence[Any]) -> list[_Value]:
+    """A branch that all lanes take alike."""
+    index, *operands = inputs
+
+    def run(branch: Any) -> list[Array]:
+        return [_spread(result, lanes) for result in _call(branch, operands, lanes)]
+
+    results = lax.switch(index.array, [functools.partial(run, branch) for branch in branches])
+    return [_Value(array, True) for array in results]
+
+
+def _while_together(
+    inputs: list[_Value], lanes: int, cond_jaxpr: Any, body_jaxpr: Any, cond_nconsts: int, body_nconsts: int
+) -> list[_Value] | None:
+    """A loop that all lanes leave at the same time; None for any other."""
+    for_test, for_body = inputs[:cond_nconsts], inputs[cond_nconsts : cond_nconsts + body_nconsts]
+    start = inputs[cond_nconsts + body_nconsts :]
+    batched = [value.batched for value in start]
+    for _ in start:  # what no lane touches, such as a counter, stays shared
+        after = _dependence(body_jaxpr, [*(value.batched for value in for_body), *batched])
+        batched = [old or new for old, new in zip(batched, after, strict=True)]
+    if any(_dependence(cond_jaxpr, [*(value.batched for value in for_test), *batched])):
+        return None
+
+    def pack(values: Sequence[_Value]) -> list[Array]:
+        return [_spread(value, lanes) if wide else value.array for value, wide in zip(values, batched, strict=True)]
+
+    end = lax.while_loop(
+        lambda state: _call(cond_jaxpr, [*for_test, *map(_Value, state, batched)], lanes)[0].array,
+        lambda state: pack(_call(body_jaxpr, [*for_body, *map(_Value, state, batched)], lanes)),
+        pack(start),
+    )
+    return list(map(_Value, end, batched))
+
+
+def _dependence(traced: Any, batched: list[bool]) -> list[bool]:
+    """Which results of a program may differ between lanes."""
+    program = traced.jaxpr
+    marked = {variable for variable, wide in zip(program.invars, batched, strict=True) if wide}
+
+    def is_marked(atom: Any) -> bool:
+        return not isinstance(atom, Literal) and atom in marked
+
+    for step in program.eqns:
+        if not _joins_lanes(step) and any(map(is_marked, step.invars)):
+            marked.update(step.outvars)
+    return [is_marked(atom) for atom in program.outvars]

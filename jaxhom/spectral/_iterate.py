@@ -1,0 +1,57 @@
+"""What both iterations share. At any x > 0, the least and the greatest of (B x^p)_i / x_i^p bracket ρ(B)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from ..linear import LinearSolver
+from ..runtime import Count, Flag, Scalar, Vector, common_dtype, root
+from ..system import rounding_allowance
+from ..tensors import Tensor
+
+NOISE = 32  # allowances: a bracket this narrow may be as closed as rounding lets it be
+
+
+class Eigenproblem(NamedTuple):
+    B: Tensor
+    tol: Scalar | None
+    max_steps: int
+    solver: LinearSolver
+
+    @property
+    def p(self) -> int:
+        return self.B.order - 1
+
+    @property
+    def dtype(self) -> np.dtype:
+        return common_dtype(self.B.dtype)
+
+    @property
+    def allowance(self) -> float:
+        return rounding_allowance(self.B, self.dtype)
+
+    @property
+    def goal(self) -> Scalar | float:
+        """The relative width of the bracket that the steps aim for."""
+        return self.allowance if self.tol is None else self.tol.astype(self.dtype)
+
+
+class Iterate(NamedTuple):
+    x: Vector  # with largest entry 1
+    ratios: Vector  # (B x^p)_i / x_i^p
+    steps: Count
+
+    @property
+    def width(self) -> Scalar:
+        """The relative width of the bracket."""
+        least, greatest = self.ratios.min(), self.ratios.max()
+        return jnp.where(greatest == 0, 0, jnp.log(greatest / least))
+
+
+def move(x: Vector, factor: Vector, p: int) -> tuple[Vector, Flag]:
+    """x with x^p multiplied by `factor`, and whether x^p is still in range."""
+    info = jnp.finfo(x.dtype)
+    x = x * root(factor / factor.max(), p)
+    x = x / x.max()
+    return x, ((x**p >= info.tiny / info.eps) & (factor > 0)).all()

@@ -1,0 +1,10 @@
+"""The mathematics of one system A x^p = b: H and D_xH, the checks, the certificate, and the derivative rule."""
+
+from ._certificate import Certificate, bound_equation, certify
+from ._checks import check_stored_numbers, check_values
+from ._derivative import attach, differentiable, push_forward, relative_change
+from ._evidence import disproves
+from ._homotopy import homotopy, jacobian, row_scales
+from ._scaling import centre, headroom
+from ._support import greatest_support, least_support
+from ._system import Sides, System, rounding_allowance

@@ -1,0 +1,112 @@
+"""Derivatives by the implicit function theorem: D_xF dx = -dF for the solution x of F(x) = 0."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from ..linear import DenseDirect, LinearSolver
+from ..runtime import Mask, Vector, map_systems, times_power_of_two, when_vmapped
+from ..tensors import Tensor
+from ._homotopy import jacobian, row_scales
+from ._scaling import centre, headroom
+
+_ACCURACY = 16  # units of rounding that an iterative solve may leave in its residual
+
+# From the inputs, the root and the inputs' tangents (None where they are zero) to the root's tangent.
+Rule = Callable[[Any, Vector, Any], Vector]
+
+
+@eqx.filter_custom_jvp
+def attach(inputs: Any, x: Vector, *, rule: Rule) -> Vector:
+    """The root x, which was found without derivatives, as a differentiable function of `inputs`."""
+    return x
+
+
+@attach.def_jvp
+def _attach_jvp(primals: tuple[Any, Vector], tangents: tuple[Any, Any], *, rule: Rule) -> tuple[Vector, Vector]:
+    inputs, x = primals
+    x = attach(inputs, x, rule=rule)  # so that the rule can itself be differentiated, to any order
+    return x, rule(inputs, x, tangents[0])
+
+
+def push_forward(F: Callable[[Any], Vector], inputs: Any, tangents: Any) -> Vector:
+    """dF. Numbers that are not finite count as 0, so that a failed system cannot spoil what it shares with others."""
+
+    def finite(leaf: Any) -> Any:
+        return jnp.where(jnp.isfinite(leaf), leaf, 0) if eqx.is_inexact_array(leaf) else leaf
+
+    return eqx.filter_jvp(F, (jax.tree.map(finite, inputs),), (tangents,))[1]
+
+
+def differentiable(A: Tensor, b: Vector, x: Vector, solver: LinearSolver) -> Vector:
+    """The solution x of A x^p = b, with its derivatives. Entries that are 0 or NaN have derivative 0."""
+    return attach((A, b), x, rule=lambda inputs, x, tangents: _tangent(inputs, x, tangents, solver))
+
+
+def _tangent(inputs: tuple[Tensor, Vector], x: Vector, tangents: Any, solver: LinearSolver) -> Vector:
+    """Solve J dx = db - dA x^p, in the units of the solve itself."""
+    A, p = inputs[0], inputs[0].order - 1
+    inside = x > 0
+    x, d = jnp.where(inside, x, 0), jnp.where(inside, A.diagonal(), 1)
+    z, exponent = centre(x, inside, headroom(d, inside, p))
+
+    def F(inputs: tuple[Tensor, Vector]) -> Vector:
+        return inputs[0].contract(z) - times_power_of_two(inputs[1], -p * exponent)
+
+    change = relative_change(A, z, d, inside, -push_forward(F, inputs, tangents), solver)
+    return change * lax.stop_gradient(x)
+
+
+def relative_change(A: Tensor, x: Vector, d: Vector, among: Mask, rhs: Vector, solver: LinearSolver) -> Vector:
+    """(J⁻¹ rhs) / x with only the unknowns `among` free, as a differentiable function; NaN if the solver fails.
+
+    The division by x is a choice of units, and has no derivative.
+    """
+    units, d = lax.stop_gradient((x, d))
+    scales = jnp.where(among, row_scales(units, d, A.order - 1), 0)
+
+    def apply(v: Vector) -> Vector:
+        return jnp.where(among, scales * jax.jvp(A.contract, (x,), (jnp.where(among, units * v, 0),))[1], v)
+
+    def solve(transpose: bool, _: Any, rhs: Vector) -> Vector:
+        return _solve_in_lanes(_LinearSystem(A, x, d, among, rhs), solver, transpose)
+
+    solvers = functools.partial(solve, False), functools.partial(solve, True)
+    return jnp.where(among, lax.custom_linear_solve(apply, jnp.where(among, scales * rhs, 0), *solvers), 0)
+
+
+class _LinearSystem(NamedTuple):
+    """M u = rhs, by what M is made from. It is made when it is needed, so that a backward pass need not store it."""
+
+    A: Tensor
+    x: Vector
+    d: Vector
+    among: Mask
+    rhs: Vector
+
+
+def _solve(equations: _LinearSystem, solver: LinearSolver, transpose: bool) -> Vector:
+    A, x, d, among, rhs = equations
+    M = jacobian(A, A.linearise(x), d, among=among)
+    tolerance = jnp.full_like(rhs, _ACCURACY * jnp.finfo(rhs.dtype).eps * jnp.abs(rhs).max())
+    u, converged = solver.solve(M.T if transpose else M, rhs, tolerance)
+    return jnp.where(among, jnp.where(converged, u, jnp.nan), rhs)
+
+
+def _solve_in_lanes(equations: _LinearSystem, solver: LinearSolver, transpose: bool) -> Vector:
+    """`_solve`, which under `vmap` gives each tiny system a lane."""
+    traits = equations.A.traits
+    one = functools.partial(_solve, solver=solver, transpose=transpose)
+    if not (traits.tiny and isinstance(solver, DenseDirect)):
+        return one(equations)
+
+    def many(shared: _LinearSystem, stacked: _LinearSystem) -> Array:
+        return map_systems(lambda own: one(eqx.combine(own, shared)), stacked, tiny=True, workspace=traits.workspace)
+
+    return when_vmapped(one, many)(equations)

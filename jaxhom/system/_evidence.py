@@ -1,0 +1,21 @@
+"""Evidence that a Z-tensor is no nonsingular M-tensor."""
+
+import jax.numpy as jnp
+
+from ..runtime import Flag, Mask, Vector, fixed_point
+from ._system import System
+
+_MOST_ROUNDS = 1000  # each is a product with A, and giving up only means that there is no evidence yet
+
+
+def disproves(system: System, x: Vector) -> Flag:
+    """Whether some part of x has A x^p < 0 wherever it is positive, as no nonsingular M-tensor allows."""
+
+    def keep_negative_rows(kept: Mask) -> Mask:
+        part = jnp.where(kept, x, 0)
+        value = system.A.contract(part)
+        size = 2 * system.d * part**system.p - value
+        return kept & (value < -system.allowance * size)
+
+    kept, settled = fixed_point(keep_negative_rows, x**system.p >= jnp.finfo(x.dtype).tiny, _MOST_ROUNDS)
+    return settled & kept.any()

@@ -1,0 +1,46 @@
+"""The homotopy H and its Jacobian D_xH."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+
+from ..linear import Operator
+from ..runtime import Mask, Scalar, Vector
+from ..tensors import Entries, Linearisation, Tensor
+
+
+def homotopy(A: Callable[[Vector], Vector], b: Vector, x: Vector, t: Scalar | float, d: Vector, p: int) -> Vector:
+    """H(x, t) = (tA + (1 - t)I) x^p - b for the system whose equations are divided by d, multiplied back by d."""
+    return t * A(x) + (1 - t) * (d * x**p) - b
+
+
+def stand_in(A: Tensor, at: Linearisation) -> Callable[[Vector], Vector]:
+    """A cheap function that agrees with A x^p to first order at `at.x`, so that D_xH is the same on both."""
+    return lambda x: at.value + A.jvp(at, x - at.x)
+
+
+def row_scales(x: Vector, d: Vector, p: int) -> Vector:
+    """What each row of D_xH is multiplied by in `jacobian`."""
+    return jnp.where(x > 0, 1 / (d * x**p) * (1 / p), 0)
+
+
+def jacobian(A: Tensor, at: Linearisation, d: Vector, t: Scalar | float = 1.0, among: Mask | None = None) -> Operator:
+    """M = diag(1 / (p d x^p)) · D_xH · diag(x): the Jacobian in relative coordinates, which have no units.
+
+    Unknowns that are zero, or not `among` those chosen, are held fixed: there M is the identity.
+    """
+    x, p = at.x, A.order - 1
+    inside = x > 0 if among is None else among
+    units, scales, zero = jnp.where(inside, x, 0), row_scales(x, d, p), jnp.zeros_like(x)
+
+    def H(change: Vector) -> Vector:
+        moved = x + units * change
+        return jnp.where(inside, scales * homotopy(stand_in(A, at), zero, moved, t, d, p), change)
+
+    def entries() -> Entries:
+        rows, columns, values = A.jacobian_entries(at)
+        values = jnp.where(inside[rows] & inside[columns], t * (values * x[columns]) * scales[rows], 0)
+        return Entries.sum(Entries(rows, columns, values), Entries.diagonal(zero + jnp.where(inside, 1 - t, 1)))
+
+    return Operator(lambda v: jax.jvp(H, (zero,), (v,))[1], lambda: jax.jacfwd(H)(zero), entries)

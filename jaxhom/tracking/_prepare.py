@@ -1,0 +1,55 @@
+"""The rare work, which turns a system that the short path left open into one with a start above its solution."""
+
+import enum
+
+import jax.numpy as jnp
+
+from .._results import Status, first_status
+from ..runtime import Count, Flag, when
+from ..system import System, centre, greatest_support, headroom, least_support
+from ._base import Settings
+from ._continuation import continue_in_t
+from ._starts import Start, guess, positive_origin, start_at, swept, uses_sweeps
+
+
+class Stage(enum.IntEnum):
+    """The descents that one system may need, in order."""
+
+    QUICK = 0  # the short path
+    PROOF = 1  # for b = d: a greatest solution exists only if A is a nonsingular M-tensor off its support too
+    PREPARED = 2  # after continuation in t
+    RESTARTED = 3  # after continuation from another start, if the first led out of range
+    DONE = 4
+
+
+def with_support(system: System, settings: Settings, wanted: Flag) -> System:
+    """The system on the unknowns that are positive in the chosen solution."""
+    if not system.A.traits.entries_known:  # then a zero in b is refused
+        return system
+    search = greatest_support if settings.branch == "greatest" else least_support
+    has_zeros = wanted & (system.b == 0).any()
+    support = when(has_zeros, lambda _: search(system.A, system.b, settings.solver), system.support)
+    return system._replace(support=support)
+
+
+def first_prepared_stage(system: System, settings: Settings) -> Count:
+    needs_proof = ~system.support.all() & (settings.branch == "greatest")
+    return first_status((needs_proof, Stage.PROOF), otherwise=Stage.PREPARED)
+
+
+def posed_system(system: System, stage: Count) -> System:
+    """The system that this stage solves."""
+    proving = stage == Stage.PROOF
+    return system._replace(b=jnp.where(proving, system.d, system.b), support=system.support | proving)
+
+
+def prepare(system: System, settings: Settings, stage: Count, spent: Count) -> Start:
+    """A point above the solution, or the reason why there is none, after `spent` evaluations in earlier stages."""
+    from_below = (stage == Stage.RESTARTED) ^ uses_sweeps(settings)  # the restart takes the other of the two starts
+    x = jnp.where(from_below, positive_origin(system), guess(system, settings))
+    about = headroom(system.d, system.support, system.p)
+    x, exponent = centre(x, system.support, about)
+    start = start_at(x, system, settings, jnp.asarray(Status.SUCCESS, int), spent)._replace(exponent=exponent)
+    if uses_sweeps(settings):
+        start = swept(system, settings, start, wanted=from_below)
+    return continue_in_t(system, settings, start, about)

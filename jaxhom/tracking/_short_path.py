@@ -1,0 +1,66 @@
+"""The short path: check the values, descend, certify."""
+
+from typing import ClassVar
+
+import jax.numpy as jnp
+from jax import lax
+
+from .._results import Solution, Status
+from ..runtime import Count, Flag, select
+from ..system import System, check_values
+from ._base import Attempt, Method, Settings, blank_solution, conclude
+from ._descent import descend
+from ._starts import Start, guess, quick_start, start_at, takes_shortcuts
+
+
+class Descent(Method):
+    """Newton's method in y = x^(m-1) at t = 1: the default method without its rare work, and so quick to compile.
+
+    It is enough if b > 0, the start v has A v^(m-1) > 0, and x^(m-1) fits the dtype. The start is `x0`, or else a
+    constant, which serves a diagonally dominant A. It is often enough otherwise too. Where it is not, the status is
+    `Status.NEEDS_CONTINUATION`. An answer passes the same tests as one of the default method.
+    """
+
+    default_max_steps: ClassVar[int] = 100
+    starts_anywhere: ClassVar[bool] = True
+
+    def solve(self, system: System, settings: Settings) -> Solution:
+        checked = check_for_descent(system)
+        start = quick_start(system, settings, checked)
+        run = _descend_with_retry if takes_shortcuts(system, settings) else descend
+        attempt = run(system, settings, start)
+        return conclude(system, attempt, defer=(checked == Status.SUCCESS) & needs_preparing(attempt.solution))
+
+
+def check_for_descent(system: System) -> Count:
+    """SUCCESS, a refusal, or NEEDS_CONTINUATION for a b with zeros."""
+    return check_values(system, Status.NEEDS_CONTINUATION if system.A.traits.entries_known else Status.ZERO_IN_B)
+
+
+def needs_preparing(solution: Solution) -> Flag:
+    """Whether a descent failed in a way that another start, or other units, might mend."""
+    unproved = (solution.status == Status.ILL_CONDITIONED) & (solution.error_bound == jnp.inf)
+    return unproved | (solution.status == Status.OUT_OF_RANGE) | (solution.status == Status.NEEDS_CONTINUATION)
+
+
+def is_worth_retrying(solution: Solution) -> Flag:
+    """A poor start can also defeat an iterative solver."""
+    return needs_preparing(solution) | (solution.status == Status.LINEAR_SOLVE_FAILED)
+
+
+def _descend_with_retry(system: System, settings: Settings, quick: Start) -> Attempt:
+    """From the quick start and, if that fails, from the guess. As turns of one loop, the two are compiled once."""
+
+    def unfinished(state: tuple[Count, Attempt]) -> Flag:
+        tries, attempt = state
+        retry = (quick.status == Status.SUCCESS) & is_worth_retrying(attempt.solution)
+        return (tries == 0) | ((tries == 1) & retry)
+
+    def turn(state: tuple[Count, Attempt]) -> tuple[Count, Attempt]:
+        tries, attempt = state
+        careful = start_at(guess(system, settings), system, settings, quick.status, attempt.solution.stats.evaluations)
+        start = select(tries == 0, quick, careful)._replace(exponent=0)
+        return tries + 1, descend(system, settings, start)
+
+    nothing = Attempt(blank_solution(system, settings), sensitive=jnp.bool(False))
+    return lax.while_loop(unfinished, turn, (jnp.zeros((), int), nothing))[1]
