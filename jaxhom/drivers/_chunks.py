@@ -3,6 +3,8 @@
 Both passes take a chunk at a time, so that memory is bounded and one slow system delays few others.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -23,24 +25,27 @@ def begin_range(batch: Batch, start: Count | int, size: int, chunk: int, options
     costs = batch.costs(options)
     tiny = costs.tiny and method_of(options).starts_anywhere
 
+    @jax.jit  # so that it is traced once, for its shapes and for the loop
     def begin(part: Problem) -> Solution:
         return map_systems(
             lambda own: batch.task(own, options).begin(), part, tiny=tiny, workspace=costs.tensor_workspace
         )
 
-    def begin_from(first: Count | int, count: int) -> Solution:
-        return begin(jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, count), batch.stacked))
+    def rows(first: Count | int, count: int) -> Problem:
+        return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, count), batch.stacked)
 
     if chunk >= size:
-        return begin(batch.stacked) if size == batch.size else begin_from(start, size)
+        return begin(batch.stacked if size == batch.size else rows(start, size))
 
-    def join(chunks: Array) -> Array:
-        rows = chunks.reshape(-1, *chunks.shape[2:])
-        return rows if len(rows) == size else jnp.concatenate([rows[:-chunk], rows[-(size % chunk) :]])
+    def begin_chunk(number: Count, solutions: Solution) -> Solution:
+        # The last chunk overlaps the one before it, since padding the batch would copy it.
+        offset = jnp.minimum(number * chunk, size - chunk)
+        write = functools.partial(lax.dynamic_update_slice_in_dim, start_index=offset, axis=0)
+        return jax.tree.map(write, solutions, begin(rows(start + offset, chunk)))
 
-    # The last chunk overlaps the one before it, since padding the batch would copy it.
-    offsets = jnp.minimum(jnp.arange(0, size, chunk), size - chunk)
-    return jax.tree.map(join, lax.map(lambda offset: begin_from(start + offset, chunk), offsets))
+    like = begin.eval_shape(rows(start, chunk))
+    empty = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape[1:]), leaf.dtype), like)
+    return lax.fori_loop(0, -(-size // chunk), begin_chunk, empty)
 
 
 def resume_range(batch: Batch, start: Count | int, begun: Solution, chunk: int, options: Options) -> Solution:

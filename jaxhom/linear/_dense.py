@@ -6,6 +6,7 @@ worker threads keep spinning while the tensor is read.
 """
 
 import functools
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -50,21 +51,28 @@ def _by_entries(matrix: Matrix, rhs: Vector) -> Vector:
     return jnp.stack([row[0] for row in rows])
 
 
+class _Table(NamedTuple):
+    k: Count  # the next pivot
+    matrix: Matrix  # both transposed, as `jax.jacfwd` lays the matrix out
+    rhs: Float[Array, "columns n"]
+
+
 def _by_rows(matrix: Matrix, rhs: Columns) -> Columns:
-    """A loop of a few kernels, which is quick both to compile and to run. It works on the transpose of the table
-    (matrix, rhs), as `jax.jacfwd` lays the matrix out."""
-    n = len(matrix)
+    """A loop of a few kernels, which is quick both to compile and to run."""
     take = functools.partial(lax.dynamic_slice_in_dim, slice_size=1, allow_negative_indices=False)
 
-    def clear_column(state: tuple[Count, Array]) -> tuple[Count, Array]:
-        k, table = state
-        column = take(table, k)
-        row = take(table, k, axis=1) / take(column, k, axis=1)
-        is_pivot_row = lax.broadcasted_iota(k.dtype, table.shape, 1) == k
-        return k + 1, jnp.where(is_pivot_row, row, table - row * column)
+    def clear_column(table: _Table) -> _Table:
+        k, column = table.k, take(table.matrix, table.k)
+        inverse = 1 / take(column, k, axis=1)
 
-    first = jnp.array(0), jnp.concatenate([matrix.T, rhs.T])
-    return lax.while_loop(lambda state: state[0] < n, clear_column, first)[1][n:].T
+        def update(part: Array) -> Array:
+            row = take(part, k, axis=1) * inverse
+            return jnp.where(lax.broadcasted_iota(k.dtype, part.shape, 1) == k, row, part - row * column)
+
+        return _Table(k + 1, update(table.matrix), update(table.rhs))
+
+    first = _Table(jnp.array(0), matrix.T, rhs.T)
+    return lax.while_loop(lambda table: table.k < len(matrix), clear_column, first).rhs.T
 
 
 def _by_blocks(matrix: Matrix, rhs: Columns) -> Columns:

@@ -15,13 +15,14 @@ from jax import lax
 from jax.extend.core import JaxprEqn, Literal
 from jaxtyping import Array
 
-from ._control import blank, in_any_lane
+from ._control import in_any_lane
 from ._platform import on_cpu
 
 _CACHE = 2**15  # numbers
+_MOST_SLICES = 16  # that one kernel combines
 _ELEMENTWISE = frozenset(
     {"abs", "add", "add_any", "and", "div", "eq", "ge", "gt", "integer_pow", "is_finite", "le", "lt", "max", "min"}
-    | {"mul", "ne", "neg", "not", "or", "pow", "select_n", "sqrt", "sub"}
+    | {"ne", "neg", "not", "or", "pow", "select_n", "sqrt", "sub"}
 )
 _COUNT_AXES_FROM_THE_FRONT = frozenset({"concatenate", "split", "squeeze", "stack", "unstack"})
 _REDUCTIONS = {
@@ -31,11 +32,14 @@ _REDUCTIONS = {
     "reduce_min": lax.min,
     "reduce_sum": lax.add,
 }
+# On a short vector these are checks, made once. Written out in slices, they would compile slowly and gain nothing.
+_CHECKS = frozenset({"reduce_and", "reduce_or", "reduce_min"})
 
 
 class _Value(NamedTuple):
     array: Array
     batched: bool
+    factors: tuple[Array, ...] = ()  # if it is a product, so that a sum over it need not store it
 
 
 def map_systems(fn: Callable[[Any], Any], batch: Any, *, tiny: bool, workspace: int) -> Any:
@@ -59,15 +63,19 @@ def map_in_lanes(fn: Callable[[Any], Any], batch: Any) -> Any:
         inputs = [_Value(array.reshape(*leaf.shape[1:], lanes), True) for array, leaf in zip(flat, leaves, strict=True)]
         return [_spread(result, lanes) for result in _call(traced, inputs, lanes)]
 
-    results = _call_unfused(run, [leaf.reshape(lanes, -1).T for leaf in leaves])
+    def skip(*flat: Array) -> list[Array]:
+        return [jnp.zeros((*like.shape, lanes), like.dtype) for like in jax.tree.leaves(shapes)]
+
+    # XLA would fuse the transpositions into the program, and repeat them. It does not fuse into a branch.
+    transposed = [leaf.reshape(lanes, -1).T for leaf in leaves]
+    results = lax.cond(_always(min(transposed, key=jnp.size)), run, skip, *transposed)
     return jax.tree.unflatten(jax.tree.structure(shapes), [jnp.moveaxis(result, -1, 0) for result in results])
 
 
-def _call_unfused(fn: Callable[..., list[Array]], arguments: list[Array]) -> list[Array]:
-    """`fn(*arguments)` in a branch that is always taken. XLA would fuse the transpositions into it, and repeat them."""
-    corner = min(arguments, key=jnp.size)[0, 0].astype(float)
-    always = in_any_lane(jnp.isnan(corner) | (corner >= -jnp.inf))
-    return lax.cond(always, fn, functools.partial(blank, fn), *arguments)
+def _always(array: Array) -> Array:
+    """True, in a way that the compiler cannot see through."""
+    corner = array[0, 0].astype(float)
+    return in_any_lane(jnp.isnan(corner) | (corner >= -jnp.inf))
 
 
 def _spread(value: _Value, lanes: int) -> Array:
@@ -97,6 +105,9 @@ def _apply(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[_Value]:
             return [_Value(inputs[0].array.any(), False)]
         case "cond" if not inputs[0].batched:
             return _branch_together(inputs, lanes, step.params["branches"])
+        case "mul":
+            factors = _broadcast(step, inputs, lanes)
+            return [_Value(_bind(step, *factors)[0], True, tuple(factors))]
         case "while" if results := _while_together(inputs, lanes, **step.params):
             return results
     return [_Value(array, True) for array in _apply_to_lanes(step, inputs, lanes)]
@@ -115,13 +126,19 @@ def _bind(step: JaxprEqn, *arrays: Array) -> list[Array]:
     return results if step.primitive.multiple_results else [results]
 
 
+def _broadcast(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[Array]:
+    """The inputs of an elementwise operation, each in the shape of its result."""
+    shape = (*step.outvars[0].aval.shape, lanes)  # type: ignore[attr-defined]
+    arrays = [_spread(value, lanes) for value in inputs]
+    return [lax.broadcast_in_dim(array, shape, (*range(array.ndim - 1), len(shape) - 1)) for array in arrays]
+
+
 def _apply_to_lanes(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[Array]:
     name, parameters, first = step.primitive.name, step.params, inputs[0].array
     shape = (*step.outvars[0].aval.shape, lanes)  # type: ignore[attr-defined]
     last = len(shape) - 1
     if name in _ELEMENTWISE:
-        arrays = [_spread(value, lanes) for value in inputs]
-        return _bind(step, *(lax.broadcast_in_dim(a, shape, (*range(a.ndim - 1), last)) for a in arrays))
+        return _bind(step, *_broadcast(step, inputs, lanes))
     if name in _COUNT_AXES_FROM_THE_FRONT:
         return _bind(step, *(_spread(value, lanes) for value in inputs))
     if name == "broadcast_in_dim":
@@ -133,21 +150,22 @@ def _apply_to_lanes(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[Ar
     if name == "dynamic_slice" and not any(value.batched for value in inputs[1:]):
         starts = [value.array for value in inputs[1:]]
         return [lax.dynamic_slice(first, [*starts, jnp.zeros_like(starts[0])], shape, allow_negative_indices=False)]
+    if name in _CHECKS and first.size <= _MOST_SLICES * lanes:
+        return _bind(step, first)
     if name in _REDUCTIONS and first.size:
-        return [
-            _reduce(
-                _REDUCTIONS[name],
-                jnp.moveaxis(first, parameters["axes"], range(len(parameters["axes"]))).reshape(-1, *shape),
-            )
-        ]
+        return [_reduce(_REDUCTIONS[name], inputs[0], parameters["axes"], shape)]
     axes = [-1 if value.batched else None for value in inputs]
     return jax.vmap(functools.partial(_bind, step), axes, -1)(*(value.array for value in inputs))
 
 
-def _reduce(combine: Callable[[Array, Array], Array], array: Array) -> Array:
-    """Along the first axis, a few whole slices at a time. XLA's own reduction would take one lane at a time."""
+def _reduce(combine: Callable[..., Array], value: _Value, axes: Sequence[int], shape: Sequence[int]) -> Array:
+    """A few whole slices at a time. XLA's own reduction would take one lane at a time."""
+    if len(axes) == 1 and value.array.shape[axes[0]] <= _MOST_SLICES:
+        slices = zip(*(jnp.unstack(factor, axis=axes[0]) for factor in value.factors or [value.array]), strict=True)
+        return functools.reduce(combine, [functools.reduce(lax.mul, factors) for factors in slices])
+    array = jnp.moveaxis(value.array, axes, range(len(axes))).reshape(-1, *shape)
     while len(array) > 1:
-        parts = max((k for k in range(2, 17) if len(array) % k == 0), default=len(array))
+        parts = max((k for k in range(2, _MOST_SLICES + 1) if len(array) % k == 0), default=len(array))
         array = functools.reduce(combine, jnp.split(array, parts))
     return array[0]
 
