@@ -1,5 +1,7 @@
 """The `jaxhom` command. Its modules import JAX only inside functions, so that help and refusals come at once."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -17,6 +19,14 @@ from ._solve import solve
 
 __all__ = ["main"]
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # importing and tracing make many objects and little garbage
+
+
+def _collect_less_garbage() -> None:
+    """Searching JAX's objects for cycles, on the way and again at exit, takes a tenth of a short run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
@@ -25,6 +35,7 @@ class _Commands(click.Group):
             sys.modules["jax"].config.update("jax_enable_x64", True)
         else:
             os.environ["JAX_ENABLE_X64"] = "1"
+            _collect_less_garbage()
         try:
             with showing_notes():
                 return super().invoke(ctx)

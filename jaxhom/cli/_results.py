@@ -23,7 +23,7 @@ def attempt(solver: Any, *arguments: Any, **options: Any) -> tuple[Any, dict[str
         raise BadInput(str(error)) from None
     return result, {
         "status": Status(int(result.status)).name.lower(),
-        "success": bool(result.success),
+        "success": int(result.status) == Status.SUCCESS,
         "message": message,
     }
 

@@ -14,7 +14,8 @@ from jax import lax
 from ..runtime import Count, Flag, Scalar, Vector, matmul, whole_number
 from ._base import LinearSolver, Operator, largest
 
-_RESTARTS = 8
+_MOST_RUNS = 8
+_ROUNDING = 16  # times eps · |u|: a true residual may stay so far above rounding, and the recurrence aims as far below
 
 
 class Krylov(LinearSolver):
@@ -37,28 +38,52 @@ class Krylov(LinearSolver):
 
 def is_met(residual: Vector, tolerance: Vector, magnitude: Vector | Scalar) -> Flag:
     """Whether the residual is within the tolerance, or as small as rounding lets it be in a u of this magnitude."""
-    return (jnp.abs(residual) <= tolerance + 16 * jnp.finfo(residual.dtype).eps * magnitude).all()
+    return (jnp.abs(residual) <= tolerance + _ROUNDING * jnp.finfo(residual.dtype).eps * magnitude).all()
 
 
 class _Run(NamedTuple):
     u: Vector
-    residual: Vector
+    residual: Vector  # by the recurrence
     direction: Vector
     rho: Scalar
     steps: Count
 
 
-def bicgstab(apply: Callable[[Vector], Vector], rhs: Vector, tolerance: Vector, limit: int) -> tuple[Vector, Vector]:
+class _Result(NamedTuple):
+    u: Vector
+    residual: Vector  # the true one
+    steps: Count
+    runs: Count
+
+
+def bicgstab(
+    apply: Callable[[Vector], Vector], rhs: Vector, tolerance: Vector, limit: int, restarts: bool = True
+) -> tuple[Vector, Vector]:
     """u and its true residual. A breakdown, or a recurrence that has drifted from the truth, leads to a restart."""
     info = jnp.finfo(rhs.dtype)
     scale = jnp.maximum(largest(rhs), info.tiny)  # so that inner products stay in range
     rhs, tolerance = rhs / scale, tolerance / scale
-    shadow = _scattered(rhs)
+
+    def run_again(last: _Result) -> _Result:
+        run = _run(apply, last, tolerance, limit)
+        return _Result(run.u, rhs - apply(run.u), run.steps, last.runs + 1)
+
+    def needs_restart(last: _Result) -> Flag:
+        hopeful = (last.steps < limit) & (last.runs < _MOST_RUNS) & (largest(last.residual) < 1 / info.eps)
+        return hopeful & ~is_met(last.residual, tolerance, largest(last.u))
+
+    start = _Result(jnp.zeros_like(rhs), rhs, jnp.array(0), jnp.array(0))
+    end = lax.while_loop(needs_restart, run_again, start) if restarts else run_again(start)
+    return end.u * scale, end.residual * scale
+
+
+def _run(apply: Callable[[Vector], Vector], start: _Result, tolerance: Vector, limit: int) -> _Run:
+    """The recurrence, until it meets the tolerance, breaks down or diverges."""
+    eps, shadow = jnp.finfo(tolerance.dtype).eps, _scattered(tolerance)
 
     def unfinished(run: _Run) -> Flag:
-        rounding = info.eps * largest(run.u)
-        met = (jnp.abs(run.residual) <= tolerance + rounding / 16).all()
-        return ~met & (run.steps < limit) & (jnp.abs(run.rho) > 0) & (largest(run.residual) < 1 / info.eps)
+        met = (jnp.abs(run.residual) <= tolerance + eps / _ROUNDING * largest(run.u)).all()
+        return ~met & (run.steps < limit) & (jnp.abs(run.rho) > 0) & (largest(run.residual) < 1 / eps)
 
     def step(run: _Run) -> _Run:
         image = apply(run.direction)
@@ -71,18 +96,8 @@ def bicgstab(apply: Callable[[Vector], Vector], rhs: Vector, tolerance: Vector, 
         direction = residual + _ratio(rho * alpha, run.rho * omega) * (run.direction - omega * image)
         return _Run(run.u + alpha * run.direction + omega * halfway, residual, direction, rho, run.steps + 1)
 
-    def needs_restart(state: tuple[Vector, Vector, Count, Count]) -> Flag:
-        u, residual, steps, restarts = state
-        hopeful = (steps < limit) & (restarts < _RESTARTS) & (largest(residual) < 1 / info.eps)
-        return hopeful & ~is_met(residual, tolerance, largest(u))
-
-    def restart(state: tuple[Vector, Vector, Count, Count]) -> tuple[Vector, Vector, Count, Count]:
-        u, residual, steps, restarts = state
-        run = lax.while_loop(unfinished, step, _Run(u, residual, residual, matmul(shadow, residual), steps))
-        return run.u, rhs - apply(run.u), run.steps, restarts + 1
-
-    u, residual, _, _ = lax.while_loop(needs_restart, restart, (jnp.zeros_like(rhs), rhs, jnp.array(0), jnp.array(0)))
-    return u * scale, residual * scale
+    first = _Run(start.u, start.residual, start.residual, matmul(shadow, start.residual), start.steps)
+    return lax.while_loop(unfinished, step, first)
 
 
 def _ratio(numerator: Scalar, denominator: Scalar) -> Scalar:

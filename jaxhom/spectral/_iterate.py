@@ -38,7 +38,7 @@ class Eigenproblem(NamedTuple):
 
 
 class Iterate(NamedTuple):
-    x: Vector  # with largest entry 1
+    x: Vector  # with largest entry about 1
     ratios: Vector  # (B x^p)_i / x_i^p
     steps: Count
 
@@ -52,6 +52,7 @@ class Iterate(NamedTuple):
 def move(x: Vector, factor: Vector, p: int) -> tuple[Vector, Flag]:
     """x with x^p multiplied by `factor`, and whether x^p is still in range."""
     info = jnp.finfo(x.dtype)
-    x = x * root(factor / factor.max(), p)
-    x = x / x.max()
-    return x, ((x**p >= info.tiny / info.eps) & (factor > 0)).all()
+    y = x**p * factor
+    largest = y.max()
+    # Multiplying x keeps its digits, where the root of a tiny y would lose some.
+    return x * root(factor / largest, p), ((factor > 0) & (y / largest >= info.tiny / info.eps)).all()

@@ -7,35 +7,36 @@ import jax.numpy as jnp
 from .._results import PerronPair, Status, first_status
 from ..runtime import Flag, Scalar, when
 from ..system import check_stored_numbers
-from ..tensors import has_negative
+from ..tensors import least_stored
 from ._iterate import NOISE, Eigenproblem, Iterate
 from ._noda import noda_steps
 from ._power import power_steps
-from ._reducible import best_lower_bound, is_irreducible
+from ._reducible import best_lower_bound, is_irreducible, is_seen_irreducible
 
 
 class Progress(NamedTuple):
     """What the first part found out."""
 
     iterate: Iterate
-    irreducible: Flag
+    irreducible: Flag  # whether B was seen to be
     negative: Flag  # whether B was seen to have a negative entry
 
 
 def begin_pair(problem: Eigenproblem) -> tuple[PerronPair, Progress]:
     """Power steps alone. If they are not enough, the status is NEEDS_CONTINUATION."""
     iterate = power_steps(problem)
-    negative = has_negative(problem.B) | (iterate.ratios.min() < 0)
-    progress = Progress(iterate, is_irreducible(problem), negative)
+    negative = (least_stored(problem.B) < 0) | (iterate.ratios.min() < 0)
+    progress = Progress(iterate, is_seen_irreducible(problem), negative)
     pair = _verdict(problem, progress, iterate.ratios.min(), finite=jnp.bool(True))
-    is_final = _is_usable(iterate) & (negative | (iterate.width <= problem.goal))
+    is_final = _is_usable(iterate) & (negative | (progress.irreducible & (iterate.width <= problem.goal)))
     status = first_status((is_final, pair.status), otherwise=Status.NEEDS_CONTINUATION)
     return PerronPair(status, pair.value, pair.vector, pair.lower, pair.upper, pair.steps), progress
 
 
 def resume_pair(problem: Eigenproblem, progress: Progress) -> PerronPair:
     """Noda's steps, and a closer look at a B that is reducible or not finite. It skips whatever is not needed."""
-    start, irreducible, negative = progress
+    start, negative = progress.iterate, progress.negative
+    irreducible = is_irreducible(problem, progress.irreducible)
     wanted = ~negative & (start.width > problem.goal) & (start.steps < problem.max_steps)
     end = noda_steps(problem, start, wanted, irreducible)
 
@@ -44,7 +45,7 @@ def resume_pair(problem: Eigenproblem, progress: Progress) -> PerronPair:
 
     finite = when(~_is_usable(end), is_finite, jnp.bool(True))
     lower = when(~irreducible, lambda _: best_lower_bound(problem, end), end.ratios.min())
-    return _verdict(problem, progress._replace(iterate=end), lower, finite)
+    return _verdict(problem, Progress(end, irreducible, negative), lower, finite)
 
 
 def _is_usable(iterate: Iterate) -> Flag:

@@ -5,27 +5,42 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from ..runtime import Count, Flag, Mask, Scalar
-from ..system import jacobian
-from ..tensors import Shifted
+from ..runtime import Count, Flag, Mask, Scalar, when
+from ..system import links
+from ..tensors import Shifted, least_stored
 from ._iterate import Eigenproblem, Iterate
 
 _MOST_ROUNDS = 64  # each halves the range of the ratios that are kept
 
 
-def is_irreducible(problem: Eigenproblem) -> Flag:
+def is_seen_irreducible(problem: Eigenproblem) -> Flag:
+    """Whether B is irreducible, for the first part. A kind that knows its connections is spared the part."""
+    connected = problem.B.traits.connected
+    if connected is None:
+        return _search(problem)
+    return connected & (least_stored(problem.B) > 0)
+
+
+def is_irreducible(problem: Eigenproblem, seen: Flag) -> Flag:
+    """The same for the second part, which searches if some of the known connections have the weight 0."""
+    if not problem.B.traits.connected:
+        return seen
+    return when(~seen, lambda _: _search(problem), seen)
+
+
+def _search(problem: Eigenproblem) -> Flag:
     """Whether every unknown depends on the first, and the first on every unknown."""
-    B, solver = problem.B, problem.solver
+    B, solver = problem.B.pattern(), problem.solver
     ones = jnp.ones(B.n, problem.dtype)
     A, first = Shifted(ones, B), (jnp.arange(B.n) == 0).astype(ones.dtype)
-    pattern = jacobian(A, A.around(B.pattern(ones)), ones)
+    pattern = links(A, A.linearise(ones))
     found = solver.reach(pattern, first)
     if not B.traits.symmetric:
         found &= solver.reach(pattern.T, first)
     return found.all()
 
 
-class _Search(NamedTuple):
+class _Part(NamedTuple):
     best: Scalar
     kept: Mask
     rounds: Count
@@ -34,15 +49,15 @@ class _Search(NamedTuple):
 def best_lower_bound(problem: Eigenproblem, iterate: Iterate) -> Scalar:
     """Any part of x gives a lower bound, so drop the entries with low ratios, again and again."""
 
-    def drop_lower_half(search: _Search) -> _Search:
-        ratios = problem.B.contract(jnp.where(search.kept, iterate.x, 0)) / iterate.x**problem.p
-        least = jnp.where(search.kept, ratios, jnp.inf).min()
-        greatest = jnp.where(search.kept, ratios, 0).max()
-        kept = search.kept & (ratios > (least + greatest) / 2) & (greatest > least * (1 + problem.goal))
-        return _Search(jnp.maximum(search.best, least), kept, search.rounds + 1)
+    def drop_lower_half(part: _Part) -> _Part:
+        ratios = problem.B.contract(jnp.where(part.kept, iterate.x, 0)) / iterate.x**problem.p
+        least = jnp.where(part.kept, ratios, jnp.inf).min()
+        greatest = jnp.where(part.kept, ratios, 0).max()
+        kept = part.kept & (ratios > (least + greatest) / 2) & (greatest > least * (1 + problem.goal))
+        return _Part(jnp.maximum(part.best, least), kept, part.rounds + 1)
 
-    def unfinished(search: _Search) -> Flag:
-        return search.kept.any() & (search.rounds < _MOST_ROUNDS)
+    def unfinished(part: _Part) -> Flag:
+        return part.kept.any() & (part.rounds < _MOST_ROUNDS)
 
-    first = _Search(iterate.ratios.min(), iterate.x > 0, jnp.zeros((), int))
+    first = _Part(iterate.ratios.min(), iterate.x > 0, jnp.zeros((), int))
     return lax.while_loop(unfinished, drop_lower_half, first).best

@@ -6,5 +6,5 @@ from ._derivative import attach, differentiable, push_forward, relative_change
 from ._evidence import disproves
 from ._homotopy import homotopy, jacobian, row_scales
 from ._scaling import centre, headroom
-from ._support import greatest_support, least_support
+from ._support import greatest_support, least_support, links
 from ._system import Sides, System, rounding_allowance

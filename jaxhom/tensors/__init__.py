@@ -1,6 +1,6 @@
 """Every kind of tensor, behind the one interface of `Tensor`."""
 
-from ._base import Entries, Linearisation, Tensor, has_negative
+from ._base import Entries, Linearisation, Tensor, least_stored, suits_dense_jacobian
 from ._cp import CPTensor
 from ._dense import DenseTensor, as_tensor
 from ._function import FunctionTensor

@@ -1,6 +1,7 @@
 """The interface between the solvers and every kind of tensor."""
 
 import abc
+import functools
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import equinox as eqx
@@ -10,6 +11,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ..runtime import Count, Flag, Scalar, Vector, common_dtype, own_dtype, real_array
+
+_MODERATE = 512  # unknowns
+_AFFORDABLE = 2**25  # numbers that `jax.jacfwd` may hold at once
 
 
 class Linearisation(NamedTuple):
@@ -56,6 +60,12 @@ class Traits(NamedTuple):
     estimates_jacobian: bool = False  # `linearise` is faster if it need not be exact
     grid_like: bool = False  # the Jacobian is sparse, and has sparse LU factors too
     symmetric: bool = False  # in all its indices
+    connected: bool | None = None  # whether it is irreducible if no stored number is 0; None if that is not known
+
+
+def suits_dense_jacobian(n: int, product_cost: int) -> bool:
+    """Whether it is harmless to form the Jacobian as a matrix, by n products."""
+    return n <= _MODERATE and n * product_cost <= _AFFORDABLE
 
 
 class Tensor(eqx.Module):
@@ -114,9 +124,9 @@ class Tensor(eqx.Module):
         """D_x(A x^p) in coordinates."""
         raise TypeError(f"a {type(self).__name__} has no sparse Jacobian; use linear_solver=Krylov() or DenseDirect()")
 
-    def pattern(self, ones: Vector) -> Linearisation:
-        """A linearisation at x = 1 of which only the zeros of the Jacobian need be right."""
-        return self.linearise(ones)
+    def pattern(self) -> "Tensor":
+        """A tensor, cheaper if possible, whose Jacobian at x = 1 has the same zeros."""
+        return self
 
     # The rest is for a kind that can be A itself, and not only the B of `shifted(s, B)`.
 
@@ -137,9 +147,7 @@ def _needs_shift(tensor: Tensor) -> TypeError:
     return TypeError(f"a {type(tensor).__name__} describes a nonnegative B; solve with A = jaxhom.shifted(s, B)")
 
 
-def has_negative(B: Tensor) -> Flag:
-    """Whether a stored number is negative."""
-    found = jnp.bool(False)
-    for array in B.stored().values():
-        found |= jnp.min(array, initial=0) < 0  # for `(array < 0).any()`, XLA would store a flag for every entry
-    return found
+def least_stored(B: Tensor) -> Scalar:
+    """The least number that B stores, or 1 if that is less. For `(array < 0).any()`, XLA would store every flag."""
+    minima = [jnp.min(array, initial=1) for array in B.stored().values()]
+    return functools.reduce(jnp.minimum, minima, jnp.array(1.0))

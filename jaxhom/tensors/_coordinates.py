@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from ..runtime import Vector
+from ._base import suits_dense_jacobian
 
 SHORT_ROW = 32  # this many terms can be added one after the other within the rounding allowance
 
@@ -35,7 +36,7 @@ def row_sums(terms: Float[Array, " terms"], rows: Int[Array, " terms"], n: int, 
     return add(multiples) + add(terms - multiples)
 
 
-def is_grid_like(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
+def is_grid_like(rows: np.ndarray, columns: np.ndarray, n: int, product_cost: int) -> bool:
     """Whether, in some order, the pattern lies in a band as narrow as that of a line or a plane mesh.
 
     Elimination then fills in little, whereas Krylov methods crawl, since they cross one link in a step.
@@ -43,6 +44,8 @@ def is_grid_like(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
     widest = 6 * math.sqrt(n)
     if np.abs(rows - columns).max(initial=0) <= widest:
         return True
+    if suits_dense_jacobian(n + 1, product_cost):  # then nothing depends on it, even with lower-order terms
+        return False
     # Reordering is dear, so first look for signs of an expander: a neighbourhood that grows faster than in a plane.
     reached = np.zeros(n, bool)
     reached[rows[len(rows) // 2]] = True

@@ -1,6 +1,7 @@
 """The edges of a hypergraph as a few rectangular arrays."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -10,8 +11,11 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ..runtime import Vector, on_device
-from ._coordinates import gather
+from ._base import Entries
+from ._coordinates import gather, row_sums
 from ._edge_series import Members, Present
+
+_LITTLE_WORK = 2**17  # multiplications in a product: too few to be worth compiling a further group for
 
 
 class Group(eqx.Module):
@@ -38,6 +42,21 @@ class Group(eqx.Module):
         return jax.ops.segment_sum(own, self.columns, len(self.sizes), indices_are_sorted=True)
 
 
+def node_sums(groups: Sequence[Group], terms: Sequence[Members], n: int, *, long: bool) -> Vector:
+    """Add up what the edges give each node."""
+    rows = jnp.concatenate([group.nodes.ravel() for group in groups])
+    return row_sums(jnp.concatenate([part.ravel() for part in terms]), rows, n, long=long, ordered=False)
+
+
+def block_entries(groups: Sequence[Group], blocks: Sequence[Float[Array, "width width edges"]]) -> Entries:
+    """The matrix that has a small block for each edge, given column by column."""
+
+    def entries(group: Group, block: Array) -> Entries:
+        return Entries(*map(jnp.ravel, jnp.broadcast_arrays(group.nodes[None], group.nodes[:, None], block)))
+
+    return Entries.sum(*map(entries, groups, blocks))
+
+
 def distinct_members(edges: Any) -> tuple[np.ndarray, np.ndarray]:
     """The distinct nodes of all edges, one edge after the other, and how many each edge has."""
     if isinstance(edges, np.ndarray | jax.Array) and edges.ndim == 2:
@@ -59,10 +78,15 @@ def distinct_members(edges: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def group_edges(nodes: np.ndarray, sizes: np.ndarray, m: int) -> tuple[Group, ...]:
-    """Group edges of up to 3, 9, 27, ... nodes. Edges of m nodes need no series, and stand apart if they are most."""
+    """Group edges of up to 3, 9, 27, ... nodes, or all together if they are few.
+
+    Edges of m nodes need no series, and stand apart if they are most.
+    """
     starts, classes = np.cumsum(sizes) - sizes, np.searchsorted(3 ** np.arange(1, 20), sizes)
     if np.mean(sizes == m) > 0.5:
         classes[sizes == m] = -1
+    if len(sizes) * m * (m - int(sizes.min()) + 1) ** 2 <= _LITTLE_WORK:
+        classes[:] = 0
 
     def group(positions: np.ndarray) -> Group:
         slots = np.arange(sizes[positions].max())[:, None]

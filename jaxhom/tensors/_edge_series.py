@@ -17,51 +17,73 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
+
+from ..runtime import Count
+from ._coordinates import gather
 
 Members = Float[Array, "width edges"]  # x at the nodes of each edge
 Present = Bool[Array, "width edges"]  # false where an edge has fewer nodes than the widest
-Series = Float[Array, "coefficients edges"]
+Sizes = Int[Array, " edges"]
+OfEdges = Float[Array, " edges"]
+Series = Float[Array, "2 coefficients edges"]  # a running product from the near end, and one from the far end
 
 
-def edge_terms(members: Members, present: Present, m: int, smallest: int) -> Members:
-    """The contribution of each edge, at unit weight, to each of its nodes. No edge has under `smallest` nodes."""
+def edge_terms(members: Members, sizes: Sizes, weights: OfEdges, m: int, smallest: int) -> Members:
+    """The contribution of each edge to each of its nodes. No edge has under `smallest` nodes."""
     if smallest == m:
-        return jax.grad(lambda members: functools.reduce(operator.mul, members).sum())(members)
-    (width, edges), length, sizes = members.shape, m - smallest + 1, present.sum(axis=0)
-    units, normaliser = jnp.asarray(_constants(m, width), members.dtype)[:, sizes - 1]
-    scale = lax.stop_gradient(jnp.abs(members).max(axis=0))
-    scale = jnp.where(scale > 0, scale, 1)  # with all members at most 1, terms of too high a degree cannot overflow
+        return jax.grad(lambda members: functools.reduce(operator.mul, members).sum())(members) * weights[None, :]
+    width, length = len(members), m - smallest + 1
+    units, divisor = gather(jnp.asarray(_constants(m, width), members.dtype), sizes - 1).T
+    # With all members at most 1, terms of too high a degree cannot overflow.
+    largest = functools.reduce(jnp.maximum, lax.stop_gradient(jnp.abs(members)))  # XLA is slow along a leading axis
+    scale = jnp.maximum(largest, jnp.finfo(members.dtype).tiny)
+    whole, partial = _running_products(members * (1 / scale)[None, :], sizes, units, smallest, length)
 
-    def take_node(product: Series, node: tuple[Array, Array]) -> tuple[Series, Series]:
-        x, is_present = node
-        return jnp.where(is_present[None, :], _times_g(product, x, jnp.tile(units, 2)), product), product
+    before, after = partial[:, 0], partial[::-1, 1, ::-1]
+    terms = sum(before[:, j] * after[:, j] for j in range(length)) + (units * whole[1, -2])[None, :]
+    present = jnp.arange(width, dtype=sizes.dtype)[:, None] < sizes[None, :]
+    # The division comes last since XLA stores a quotient, where it would work a product out again for each use.
+    return terms * (weights * scale ** (m - 1))[None, :] / jnp.where(present, divisor[None, :], jnp.inf)
+
+
+def _running_products(
+    members: Members, sizes: Sizes, units: OfEdges, smallest: int, length: int
+) -> tuple[Series, Float[Array, "width 2 coefficients edges"]]:
+    """Π g_u over all nodes of each edge, and over the first 0, 1, 2, ... from either end."""
+    shape = 2, length, len(sizes)
+    from_far_end = lax.broadcasted_iota(sizes.dtype, shape, 0) == 1
+    sizes = sizes[None, None, :]
+
+    def take_node(state: tuple[Count, Series], _: None) -> tuple[tuple[Count, Series], Series]:
+        near, product = state
+        far = len(members) - 1 - near
+        x = jnp.where(from_far_end, members[far][None, None, :], members[near][None, None, :])
+        is_present = jnp.where(from_far_end, far, near) < sizes
+        return (near + 1, jnp.where(is_present, _times_g(product, x, units), product)), product
 
     # The product from the far end starts shifted, so that t^k is the last coefficient whatever the size of the edge.
-    shifts = jnp.concatenate([jnp.zeros_like(sizes), sizes - smallest])
-    start = (jnp.arange(length, dtype=shifts.dtype)[:, None] == shifts[None, :]).astype(members.dtype)
-    x, is_present = (jnp.hstack([array, array[::-1]]) for array in (members / scale[None, :], present))
-    whole, partial = lax.scan(take_node, start, (x, is_present))
-    before, after = partial[:, :, :edges], partial[::-1, ::-1, edges:]
-    terms = sum(before[:, j] * after[:, j] for j in range(length)) + (units * whole[-2, edges:])[None, :]
-    return jnp.where(present, terms * (normaliser * scale ** (m - 1))[None, :], 0)
+    start = lax.broadcasted_iota(sizes.dtype, shape, 1) == jnp.where(from_far_end, sizes - smallest, 0)
+    first = jnp.zeros((), sizes.dtype), start.astype(members.dtype)
+    (_, whole), partial = lax.scan(take_node, first, length=len(members))
+    return whole, partial
 
 
-def _times_g(series: Series, x: Array, units: Array) -> Series:
+def _times_g(series: Series, x: Series, units: OfEdges) -> Series:
     """series · (exp(x τ t) - 1) / (τ t), where τ is `units`, by Horner's rule in one fused loop."""
-    length, step = len(series), (x * units)[None, :]
-    padded, total = jnp.pad(series, ((length - 1, 0), (0, 0))), jnp.zeros_like(series)
+    length, step = series.shape[1], x * units[None, None, :]
+    padded, total = jnp.pad(series, ((0, 0), (length - 1, 0), (0, 0))), jnp.zeros_like(series)
     for r in reversed(range(length)):
-        total = padded[length - 1 - r : 2 * length - 1 - r] + total * (step * (1 / (r + 2)))
-    return total * x[None, :]
+        total = padded[:, length - 1 - r : 2 * length - 1 - r] + total * (step * (1 / (r + 2)))
+    return total * x
 
 
 @functools.cache
 def _constants(m: int, width: int) -> np.ndarray:
-    """For each size l: a unit τ for t that keeps every coefficient below exp(m / 2), and l p! / (α τ^k)."""
+    """For each size l: a unit τ for t that keeps every coefficient below exp(m / 2), and α τ^k / (l p!)."""
 
     def of_size(l: int) -> tuple[float, float]:
         ways, unit = sum((-1) ** j * math.comb(l, j) * (l - j) ** m for j in range(l)), Fraction(-(-4 * m // l), 8)
-        return float(unit), float(l * math.factorial(m - 1) / (ways * unit ** (m - l)))
+        return float(unit), float(ways * unit ** (m - l) / (l * math.factorial(m - 1)))
 
-    return np.array([of_size(l) for l in range(1, width + 1)]).T
+    return np.array([of_size(l) for l in range(1, width + 1)])

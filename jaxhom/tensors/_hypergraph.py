@@ -15,9 +15,10 @@ from jaxtyping import Array, Float
 
 from ..runtime import Flag, Vector, default_float, float_array, whole_number
 from ._base import Entries, Linearisation, Tensor, Traits
-from ._coordinates import SHORT_ROW, gather, is_grid_like, row_sums
-from ._edge_groups import Group, distinct_members, group_edges
+from ._coordinates import SHORT_ROW, gather, is_grid_like
+from ._edge_groups import Group, block_entries, distinct_members, group_edges, node_sums
 from ._edge_series import Members, edge_terms
+from ._incidence import SharedEdges, is_connected
 
 
 class HypergraphTensor(Tensor):
@@ -42,6 +43,7 @@ class HypergraphTensor(Tensor):
     labels: tuple[Hashable, ...] | None = eqx.field(static=True, repr=False)
     _long_rows: bool = eqx.field(static=True, repr=False)
     _grid_like: bool = eqx.field(static=True, repr=False)
+    _connected: bool = eqx.field(static=True, repr=False)
 
     def __init__(
         self, edges: Any, weights: Any = None, n: int | None = None, *, labels: Sequence[Hashable] | None = None
@@ -63,7 +65,9 @@ class HypergraphTensor(Tensor):
         self.order = max(2, int(sizes.max()))
         self._groups = group_edges(nodes, sizes, self.order)
         self._long_rows = bool(np.bincount(nodes).max() > SHORT_ROW)
-        self._grid_like = is_grid_like(nodes, np.repeat(nodes[np.cumsum(sizes) - sizes], sizes), n)
+        first_nodes = np.repeat(nodes[np.cumsum(sizes) - sizes], sizes)
+        self._grid_like = is_grid_like(nodes, first_nodes, n, self._product_cost)
+        self._connected = is_connected(nodes, first_nodes, n)
 
     @classmethod
     def from_labelled(
@@ -95,25 +99,28 @@ class HypergraphTensor(Tensor):
         return [edges[position] for position in range(len(edges))]
 
     @property
+    def _product_cost(self) -> int:
+        return sum(len(group.nodes) * group.nodes.size for group in self._groups)
+
+    @property
     def traits(self) -> Traits:
-        numbers = sum(len(group.nodes) * group.nodes.size for group in self._groups)
-        log_terms = math.log2(SHORT_ROW) + 2 * self.order
         return Traits(
-            product_cost=numbers, workspace=numbers, log_terms=log_terms, grid_like=self._grid_like, symmetric=True
+            product_cost=self._product_cost,
+            workspace=self._product_cost,
+            log_terms=math.log2(SHORT_ROW) + 2 * self.order,
+            grid_like=self._grid_like,
+            symmetric=True,
+            connected=self._connected,
         )
 
     def stored(self) -> dict[str, Array]:
         return {".weights": self.weights}
 
     def _contributions(self, group: Group, members: Members) -> Members:
-        terms = edge_terms(members, group.present, self.order, group.smallest)
-        return terms * group.weights(self.weights)[None, :]
+        return edge_terms(members, group.sizes, group.weights(self.weights), self.order, group.smallest)
 
     def _node_sums(self, terms: list[Members]) -> Vector:
-        rows = jnp.concatenate([group.nodes.ravel() for group in self._groups])
-        return row_sums(
-            jnp.concatenate([part.ravel() for part in terms]), rows, self.n, long=self._long_rows, ordered=False
-        )
+        return node_sums(self._groups, terms, self.n, long=self._long_rows)
 
     def contract(self, x: Vector) -> Vector:
         return self._node_sums([self._contributions(group, group.members(x)) for group in self._groups])
@@ -140,16 +147,8 @@ class HypergraphTensor(Tensor):
 
         return self._node_sums(list(map(product, self._groups, at.data)))
 
-    def pattern(self, ones: Vector) -> Linearisation:
-        def links(group: Group) -> Array:
-            return jnp.where(
-                group.present[:, None] & group.present[None, :], group.weights(self.weights)[None, None], 0
-            )
-
-        return Linearisation(ones, ones, tuple(map(links, self._groups)), jnp.zeros((), ones.dtype))
+    def pattern(self) -> Tensor:
+        return SharedEdges(self.weights, self._groups, self.n)
 
     def jacobian_entries(self, at: Linearisation) -> Entries:
-        def entries(group: Group, block: Array) -> Entries:
-            return Entries(*map(jnp.ravel, jnp.broadcast_arrays(group.nodes[None], group.nodes[:, None], block)))
-
-        return Entries.sum(*map(entries, self._groups, at.data))
+        return block_entries(self._groups, at.data)

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from .._results import Status, first_status
 from ..runtime import Count, Flag, Vector
-from ._base import Entries, Linearisation, Tensor, Traits, has_negative
+from ._base import Entries, Linearisation, Tensor, Traits, least_stored
 
 
 class Padded(Tensor):
@@ -83,5 +83,5 @@ class Padded(Tensor):
         return jnp.pad(self.A.diagonal(), (0, 1), constant_values=1)
 
     def sign_status(self) -> Count:
-        negative_terms = [(has_negative(B), Status.NEGATIVE_ENTRY) for B in self.lower]
+        negative_terms = [(least_stored(B) < 0, Status.NEGATIVE_ENTRY) for B in self.lower]
         return first_status(*negative_terms, otherwise=self.A.sign_status())

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from .._results import Status, first_status
 from ..runtime import Count, Flag, Vector, float_array, own_dtype
-from ._base import Entries, Linearisation, Tensor, Traits, has_negative
+from ._base import Entries, Linearisation, Tensor, Traits, least_stored
 from ._dense import as_tensor
 
 
@@ -79,7 +79,7 @@ class Shifted(Tensor):
         return jnp.broadcast_to(self.s, (self.n,))  # not s - B[i, ..., i], which may cancel
 
     def sign_status(self) -> Count:
-        return first_status((has_negative(self.B), Status.NEGATIVE_ENTRY), otherwise=Status.SUCCESS)
+        return first_status((least_stored(self.B) < 0, Status.NEGATIVE_ENTRY), otherwise=Status.SUCCESS)
 
 
 def as_nonnegative(tensor: Any) -> Tensor:

@@ -54,7 +54,7 @@ class SparseTensor(Tensor):
             indices, self.values = _merge(indices.astype(np.int32), values, n)
             rows, columns = np.repeat(indices[:, 0], indices.shape[1] - 1), indices[:, 1:].ravel()
             self._long_rows = bool(np.any(indices[SHORT_ROW:, 0] == indices[:-SHORT_ROW, 0]))
-            self._grid_like = is_grid_like(rows, columns, n)
+            self._grid_like = is_grid_like(rows, columns, n, indices.size)
         else:
             indices, self.values = _merge_traced(indices, values, n)
             self._long_rows, self._grid_like = len(values) > SHORT_ROW, False
