@@ -1,5 +1,6 @@
 """A concrete batch on one device, in blocks that the host hands out. One XLA program would use a single core."""
 
+import math
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -16,6 +17,8 @@ from ._task import method_of
 
 _CHUNKS_IN_A_BLOCK = 8  # at least, so that dispatching a block costs little beside solving it
 _STEPS_OF_A_BAR = 64
+_ALIGNMENT = 64  # bytes, at which JAX takes a NumPy array over without a copy
+_WAITING = int(Status.NEEDS_CONTINUATION)  # NumPy is slow to compare with an enum
 
 _begin_block = jax.jit(begin_range, static_argnums=(2, 3, 4))
 _resume_block = jax.jit(resume_range, static_argnums=(3, 4))
@@ -29,7 +32,7 @@ def solve_in_blocks(batch: Batch, options: Options, chunk: int, progress: bool) 
     arguments = [(batch, start) for start in on_device]
     blocks = _run(_begin_block, arguments, (size, chunk, options), "Solving" if progress else None)
 
-    waiting = [k for k, block in enumerate(blocks) if Status.NEEDS_CONTINUATION in jax.device_get(block.status)]
+    waiting = [k for k, block in enumerate(blocks) if _WAITING in jax.device_get(block.status)]
     if waiting and method_of(options).resumes:
         begun = [(*arguments[k], blocks[k]) for k in waiting]
         finished = _run(_resume_block, begun, (chunk, options), "Continuing" if progress else None)
@@ -72,9 +75,17 @@ def _join(blocks: list[Solution], overlap: int) -> Solution:
     if len(blocks) == 1:
         return blocks[0]
 
-    def join(*parts: jax.Array) -> jax.Array:
+    def join(*parts: jax.Array) -> np.ndarray:
         *others, last = jax.device_get(parts)
-        place = parts[0].sharding if parts[0].committed else None
-        return jax.device_put(np.concatenate([*others, last[overlap:]]), place)
+        rows = _aligned_empty((len(parts) * len(last) - overlap, *last.shape[1:]), last.dtype)
+        return np.concatenate([*others, last[overlap:]], out=rows)
 
-    return jax.tree.map(join, *blocks)
+    like = blocks[0].status
+    return jax.device_put(jax.tree.map(join, *blocks), like.sharding if like.committed else None)
+
+
+def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + size].view(dtype).reshape(shape)

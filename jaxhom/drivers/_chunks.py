@@ -16,6 +16,7 @@ from ._batch import Batch
 from ._problem import Options, Problem
 from ._task import method_of
 
+_VECTOR = 8  # numbers in a register
 _RESUMED_SHARE = 16  # the second pass takes at most a sixteenth of a batch at once, so a few hard systems cost little
 _RESUMED_AT_LEAST = 16  # but as many systems as this, below which a chunk takes no less time
 
@@ -37,6 +38,9 @@ def begin_range(batch: Batch, start: Count | int, size: int, chunk: int, options
     if chunk >= size:
         return begin(batch.stacked if size == batch.size else rows(start, size))
 
+    count = -(-size // chunk)
+    chunk = min(chunk, _VECTOR * -(-size // (count * _VECTOR)))  # as narrow as that count allows
+
     def begin_chunk(number: Count, solutions: Solution) -> Solution:
         # The last chunk overlaps the one before it, since padding the batch would copy it.
         offset = jnp.minimum(number * chunk, size - chunk)
@@ -45,7 +49,7 @@ def begin_range(batch: Batch, start: Count | int, size: int, chunk: int, options
 
     like = begin.eval_shape(rows(start, chunk))
     empty = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape[1:]), leaf.dtype), like)
-    return lax.fori_loop(0, -(-size // chunk), begin_chunk, empty)
+    return lax.fori_loop(0, count, begin_chunk, empty)
 
 
 def resume_range(batch: Batch, start: Count | int, begun: Solution, chunk: int, options: Options) -> Solution:

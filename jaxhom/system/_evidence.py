@@ -10,10 +10,11 @@ _MOST_ROUNDS = 1000  # each is a product with A, and giving up only means that t
 
 def disproves(system: System, x: Vector) -> Flag:
     """Whether some part of x has A x^p < 0 wherever it is positive, as no nonsingular M-tensor allows."""
+    A = system.A
 
     def keep_negative_rows(kept: Mask) -> Mask:
         part = jnp.where(kept, x, 0)
-        value = system.A.contract(part)
+        value = A.linearise(part).value if A.traits.tiny else A.contract(part)  # the steps have compiled the former
         size = 2 * system.d * part**system.p - value
         return kept & (value < -system.allowance * size)
 

@@ -63,5 +63,6 @@ class System(NamedTuple):
 
     def sides(self, x: Vector, value: Vector) -> Sides:
         """The sides at x, where A x^p is `value`. Off the support both are 1."""
-        inverse = 1 / (self.d * x**self.p)
-        return Sides(jnp.where(self.support, value * inverse, 1), jnp.where(self.support, self.b * inverse, 1))
+        pull = self.d * x**self.p
+        left = jnp.where(self.support, value, 1) / jnp.where(self.support, pull, 1)
+        return Sides(left, jnp.where(self.support, self.b * (1 / pull), 1))

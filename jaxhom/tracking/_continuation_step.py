@@ -89,7 +89,7 @@ def _next_trial(search: _Search, safe: Scalar, dominant: Flag) -> Scalar:
     best = search.best
     found = best.sigma < jnp.inf
     solver_at_fault = ~best.converged & dominant  # a shorter step would only hide that
-    try_safe = (search.trial == 0) & ~found & ~solver_at_fault & (safe > 0)
+    try_safe = (search.trial == 0) & ~found & ~solver_at_fault
     bisect = found & (best.sigma > _CLOSE * search.too_small) & (best.rejected < _MOST_REJECTED)
     middle = jnp.sqrt(search.too_small) * jnp.sqrt(best.sigma)
     return jnp.where(try_safe, safe, jnp.where(bisect, middle, jnp.nan))
