@@ -9,6 +9,7 @@ from .entry import solve
 from .runtime import Vector, whole_number
 from .system import rounding_allowance
 from .tensors import CPTensor, DenseTensor, Tensor, shifted
+from .tracking import CoupledDescent
 
 __all__ = ["MTensorLayer"]
 
@@ -61,4 +62,4 @@ class MTensorLayer(eqx.Module):
 
     def __call__(self, b: Vector, *, key: PRNGKeyArray | None = None) -> Vector:
         """x. `key` is ignored; `eqx.nn.Sequential` passes one."""
-        return solve(self.tensor(), b, throw=False).x
+        return solve(self.tensor(), b, method=CoupledDescent(), x0=_positive(self.scale), throw=False).x

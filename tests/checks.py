@@ -1,5 +1,8 @@
 """What many tests assert."""
 
+import contextlib
+
+import jax
 import numpy as np
 import pytest
 
@@ -9,6 +12,22 @@ from jaxhom import Status
 def thorough(*values, **options):
     """A case that only the full run includes."""
     return pytest.param(*values, marks=pytest.mark.thorough, **options)
+
+
+@contextlib.contextmanager
+def compilations():
+    """A list that gets an entry for each program that is compiled."""
+    seen = []
+
+    def listen(event, duration, **_):
+        if event.endswith("backend_compile_duration"):
+            seen.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        yield seen
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
 
 
 def relative_error(x, exact):

@@ -1,5 +1,6 @@
 """Settings for every test: float64, strict promotion, two CPU devices and seeded property tests."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import hypothesis
 import jax
 import pytest
 
+gc.set_threshold(100_000)  # tracing makes many objects, and JAX's caches make each search for cycles long
 os.environ["MPLBACKEND"] = "agg"
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")

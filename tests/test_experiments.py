@@ -26,7 +26,7 @@ EXPECTED = {
     "scaling": (r"Jacobi \(ours\) +\| 2,000", True),
     "ranking": (r"\| hub +\| 1 +\| 8", True),
     "hard_systems": (r"MonotoneNewton +\| 8 +\| 0 +\| 0 ", False),
-    "benchmark.__main__": (r"(?s)dense.*batch.*gradient.*sparse.*centrality", True),
+    "benchmark.__main__": (r"(?s)dense.*batch.*gradient.*sparse.*centrality.*solve, m = 3, n = 10 +\| \d", True),
 }
 
 

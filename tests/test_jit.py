@@ -1,6 +1,5 @@
-"""Compilation: nothing traces twice, raises under a trace or changes JAX's settings."""
+"""Compilation: a repeated call compiles nothing, nothing raises under a trace, and JAX's settings stay."""
 
-import contextlib
 import subprocess
 import sys
 
@@ -11,22 +10,9 @@ import pytest
 
 import jaxhom
 from experiments import families
-from tests.checks import assert_refused, relative_error
+from tests.checks import assert_refused, compilations, relative_error
 
 A, b, x = families.chosen(np.random.default_rng(0), 3, 6)
-
-
-@contextlib.contextmanager
-def compilations():
-    seen = []
-
-    def listen(event, duration, **_):
-        if event.endswith("backend_compile_duration"):
-            seen.append(event)
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    yield seen
-    jax.monitoring.unregister_event_duration_listener(listen)
 
 
 def mean_square(x):

@@ -7,6 +7,7 @@ import numpy as np
 import optax
 import pytest
 
+import jaxhom
 from jaxhom.nn import MTensorLayer
 from tests.checks import relative_error
 
@@ -18,7 +19,11 @@ def in_float32():
 
 
 bs = np.random.default_rng(0).uniform(0.1, 2, (32, 6)).astype("f")
-outputs = eqx.filter_jit(lambda layer: jax.vmap(layer)(bs))
+apply = eqx.filter_jit(lambda layer, bs: jax.vmap(layer)(bs))
+
+
+def outputs(layer):
+    return apply(layer, bs)
 
 
 def with_noise(layer, size, seed):
@@ -48,6 +53,19 @@ def test_fits_another_layer_and_solves_at_any_parameters(rank):
         for seed in range(20):
             assert (outputs(with_noise(layer, size, seed)) > 0).all()
     assert relative_error(layer.tensor()(outputs(layer)[0]), bs[0]) < 1e-3
+
+
+@pytest.mark.parametrize("rank", [None, 3])
+def test_any_b_gets_the_answer_of_the_default_method(rank):
+    hard = bs * np.float32(10.0 ** np.linspace(-36, 37, 32))[:, None]
+    hard[::3, 1:] = 0
+    hard[1], hard[2, 0], hard[4, 0], hard[5] = 0, -1, np.nan, [1e-30, 1e30, 1, 0, 1e-10, 1e10]
+    for size in (0, 5, 100):
+        layer = with_noise(MTensorLayer(6, 3, rank=rank, key=jax.random.key(0)), size, 0)
+        for x, b in zip(np.asarray(apply(layer, hard)), hard, strict=True):
+            expected = jaxhom.solve(layer.tensor(), b, throw=False)
+            assert expected.success == (b >= 0).all()
+            assert relative_error(x, expected.x) <= 2 * expected.error_bound if expected.success else np.isnan(x).all()
 
 
 @pytest.mark.parametrize("rank", [None, 3])

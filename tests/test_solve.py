@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxhom
-from experiments import families
+from experiments import families, han_table, peers
 from jaxhom import EulerNewton, MonotoneNewton, SolveError, Status
 from tests.checks import assert_refused, relative_error, thorough
 
@@ -62,6 +62,23 @@ def test_the_papers_rule_never_passes_a_wrong_answer():
     assert np.linalg.norm(families.contract(A, np.asarray(solution.x)) - b) <= 1e-12 * np.abs(A).max()
     small = jaxhom.solve(A, b * 1e-16, method=paper, throw=False)
     assert not small.success or relative_error(small.x, x * 1e-8) <= small.error_bound
+
+
+def test_the_papers_counts():
+    rows = [row for row in han_table.PAPER if row[:2] in [(3, 10), (3, 50), (6, 5)]]
+    paper, newton = EulerNewton(stop="paper"), 0
+    for m, n, *_ in rows:
+        A, b = map(np.asarray, jaxhom.problems.han(m, n))
+        solution = jaxhom.solve(A, b, method=paper, save_path=True)
+        assert solution.stats.predictor_steps <= han_table.EULER_STEPS and solution.stats.rejected_steps == 0
+        newton += int(solution.stats.corrector_steps)
+        # Each evaluation but the first leads to one of the steps that are counted.
+        assert solution.stats.evaluations == 1 + solution.stats.predictor_steps + solution.stats.corrector_steps
+        omega, count = np.abs(A).max(), int(solution.path.count)
+        for t, point in zip(np.asarray(solution.path.t)[:count], np.asarray(solution.path.x), strict=False):
+            curve, _ = peers.numpy_newton(families.minus((1 - t) * omega, -t * A), b)
+            assert relative_error(point, curve) < 0.011
+    assert newton <= 1.15 * sum(row[2] for row in rows)
 
 
 def test_warm_start_saves_work_and_a_bad_one_is_harmless():

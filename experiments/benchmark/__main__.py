@@ -6,7 +6,7 @@ import click
 from matplotlib.figure import Figure
 
 from ..tools import duration, experiment, machine, note, save, table
-from . import batch, dense, gradient, hypergraph, sparse
+from . import batch, dense, first_calls, gradient, hypergraph, sparse
 from .race import Result, run
 
 SUITES = {suite.__name__.rsplit(".")[-1]: suite for suite in (dense, batch, gradient, sparse, hypergraph)}
@@ -47,18 +47,24 @@ def plot(results: dict[str, list[Result]]) -> Figure:
 
 
 @experiment
-@click.option("--only", type=click.Choice(list(SUITES)), multiple=True, help="Run just this kind of work.")
+@click.option("--only", type=click.Choice([*SUITES, "first_calls"]), multiple=True, help="Run just this kind of work.")
 def main(quick: bool, out: Path, only: tuple[str, ...]) -> None:
     results, rows, remarks = {}, [], []
-    for suite in only or SUITES:
+    for suite in (suite for suite in SUITES if suite in only or not only):
         for race in SUITES[suite].races(quick):
             note(f"Timing {race.name}")
             results[race.name] = outcome = run(race, seconds=0.1 if quick else 1.5)
             rows += [["" if k else race.name, *row(result, outcome[0].warm or 0)] for k, result in enumerate(outcome)]
             remarks += [f"- {race.name}: {race.remark}."] if race.remark else []
-    report = "\n".join([machine(), "", table(HEADER, rows), "", *remarks])
+    parts = [machine()]
+    if results:
+        parts += [table(HEADER, rows), "\n".join(remarks)]
+        save(plot(results), out / "benchmark.png")
+    if "first_calls" in only or not only:
+        parts.append(table(first_calls.HEADER, first_calls.rows(quick)))
+    report = "\n\n".join(parts)
     print(report)
-    save(plot(results), out / "benchmark.png")
+    out.mkdir(parents=True, exist_ok=True)
     (out / "benchmark.md").write_text(report + "\n", encoding="utf-8")
 
 

@@ -41,7 +41,7 @@ def small() -> Race:
     entrants = [
         Entrant("jaxhom", lambda: jaxhom.solve(A, b).x),
         Entrant("jaxhom inside jit", lambda: bare(A, b), "≥ 0.5"),
-        Entrant("Optimistix Newton", lambda: newton(A, b)),
+        Entrant("Optimistix Newton", lambda: newton(A, b), "≥ 0.8"),
         Entrant("NumPy Newton (ours)", lambda: peers.numpy_newton(*host)[0]),
         Entrant("scipy.optimize.root", lambda: peers.scipy_root(*host, peers.start_above(*host))[0]),
         Entrant("Jacobi (ours)", lambda: peers.dense_jacobi(*host)[0]),

@@ -4,4 +4,4 @@ from ._base import Method, Settings
 from ._euler_newton import EulerNewton
 from ._monotone_newton import MonotoneNewton
 from ._predictor_corrector import Local, StepControl, follow
-from ._short_path import Descent
+from ._short_path import CoupledDescent, Descent

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._results import Solution, Status
-from ..runtime import Count, Flag, select
-from ..system import System, check_values
+from ..runtime import Count, Flag, exponent_of, select
+from ..system import System, centre, check_values, headroom
 from ._base import Attempt, Method, Settings, blank_solution, conclude
 from ._descent import descend
 from ._starts import Start, guess, quick_start, start_at, takes_shortcuts
@@ -25,11 +25,30 @@ class Descent(Method):
     starts_anywhere: ClassVar[bool] = True
 
     def solve(self, system: System, settings: Settings) -> Solution:
-        checked = check_for_descent(system)
-        start = quick_start(system, settings, checked)
-        run = _descend_with_retry if takes_shortcuts(system, settings) else descend
-        attempt = run(system, settings, start)
-        return conclude(system, attempt, defer=(checked == Status.SUCCESS) & needs_preparing(attempt.solution))
+        return _short_path(system, settings, check_for_descent(system))
+
+
+class CoupledDescent(Descent):
+    """For an A in which every unknown drives every other, and an `x0` with A x0^p > 0.
+
+    The solution is then positive unless b is all zero, and `x0` gives its direction well enough to choose units by.
+    So the short path is enough for any b ≥ 0.
+    """
+
+    def solve(self, system: System, settings: Settings) -> Solution:
+        assert settings.x0 is not None
+        checked = check_values(system, if_zero_in_b=Status.SUCCESS)
+        x0, exponent = centre(settings.x0, system.support, headroom(system.d, system.support, system.p))
+        exponent += (exponent_of(system.origin) - exponent_of(settings.x0)).max()
+        system = system._replace(support=system.support & (system.b > 0).any())
+        return _short_path(system, settings._replace(x0=x0), checked, exponent)
+
+
+def _short_path(system: System, settings: Settings, checked: Count, exponent: Count | int = 0) -> Solution:
+    start = quick_start(system, settings, checked)._replace(exponent=exponent)
+    run = _descend_with_retry if takes_shortcuts(system, settings) else descend
+    attempt = run(system, settings, start)
+    return conclude(system, attempt, defer=(checked == Status.SUCCESS) & needs_preparing(attempt.solution))
 
 
 def check_for_descent(system: System) -> Count:
@@ -59,7 +78,7 @@ def _descend_with_retry(system: System, settings: Settings, quick: Start) -> Att
     def turn(state: tuple[Count, Attempt]) -> tuple[Count, Attempt]:
         tries, attempt = state
         careful = start_at(guess(system, settings), system, settings, quick.status, attempt.solution.stats.evaluations)
-        start = select(tries == 0, quick, careful)._replace(exponent=0)
+        start = select(tries == 0, quick._replace(exponent=0), careful)._replace(exponent=quick.exponent)
         return tries + 1, descend(system, settings, start)
 
     nothing = Attempt(blank_solution(system, settings), sensitive=jnp.bool(False))

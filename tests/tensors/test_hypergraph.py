@@ -89,6 +89,23 @@ def test_katz_centrality_serves_disconnected_hypergraphs():
     assert relative_error(jaxhom.solve(jaxhom.shifted(3, B), np.ones(7)).x ** -2, [2, 2, 2, 1, 1, 1, 3]) < 1e-14
 
 
+def test_edges_of_weight_zero_connect_nothing():
+    edges = [[0, 1, 2], [2, 3, 4], [4, 5, 0], [1, 3, 5]]
+    assert jaxhom.perron(HypergraphTensor(edges, [1, 1, 1, 0])).success
+    assert jaxhom.perron(HypergraphTensor(edges, [1, 1, 0, 0])).status == Status.REDUCIBLE
+    halves = jaxhom.perron(HypergraphTensor([[0, 1, 2], [3, 4, 5], [0, 1, 5], [2, 3, 4]], [1, 1, 0, 0]))
+    assert halves.status == Status.REDUCIBLE and relative_error(halves.value, 1) < 1e-14
+
+
+def test_connectedness_against_xgi():
+    rng, answers = np.random.default_rng(0), []
+    for count in rng.integers(15, 70, 60):
+        H = xgi.Hypergraph([rng.choice(30, rng.integers(2, 4), replace=False).tolist() for _ in range(count)])
+        answers.append(xgi.is_connected(H))
+        assert HypergraphTensor.from_xgi(H).traits.connected == answers[-1]
+    assert 5 < sum(answers) < 55
+
+
 def test_slow_ring():
     edges = (2 * np.arange(300)[:, None] + np.arange(3)) % 600
     pair = jaxhom.perron(HypergraphTensor(edges, np.where(np.arange(300) == 0, 1.0001, 1)))
