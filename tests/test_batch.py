@@ -52,6 +52,11 @@ def test_jitted_gradient_with_a_ragged_last_chunk():
     assert_close(gradient[0], -np.einsum("si,sj,sk->sijk", adjoint, x, x))
 
 
+def test_a_trace_that_closes_over_the_whole_batch():
+    closed_over = jax.eval_shape(lambda: jaxhom.solve_batch(A, b, chunk_size=2, progress=True))
+    assert closed_over.x.shape == x.shape
+
+
 def test_other_axes_float32_and_warm_starts():
     batch = jaxhom.solve_batch(np.moveaxis(np.float32(A), 0, -1), np.float32(b.T), in_axes=(-1, 1), x0=np.float32(x))
     assert batch.x.dtype == np.float32

@@ -44,3 +44,15 @@ def test_every_public_name_and_status_is_described():
     api, accuracy = text(ROOT / "docs" / "api.md"), text(ROOT / "docs" / "accuracy.md")
     assert [name for name in [*jaxhom.__all__, *jaxhom.problems.__all__] if not re.search(rf"\b{name}\b", api)] == []
     assert [status for status in jaxhom.Status if f"`{status.name}`" not in accuracy] == []
+
+
+def test_imports_follow_the_layout():
+    table = text(ROOT / "docs" / "layout.md").split("\n\n")[2]
+    rows = [re.findall(r"`(\w+)(?:/|\.py)`", line.split("|")[1]) for line in table.splitlines()[2:]]
+    level = {name: number for number, names in enumerate(rows) for name in names}
+    for path in (ROOT / "jaxhom").rglob("*.py"):
+        first, *rest = path.relative_to(ROOT / "jaxhom").parts
+        if first in ("__init__.py", "__main__.py"):
+            continue
+        for imported in re.findall(rf"from \.{{{len(rest) + 1}}}(\w+)", text(path)):
+            assert level[imported] > level[first.removesuffix(".py")], (path.name, imported)

@@ -95,6 +95,8 @@ def test_the_step_limit_covers_both_programs():
     solution = jaxhom.solve(A, b, max_steps=2, throw=False)
     assert_refused(solution, Status.MAX_STEPS)
     assert solution.stats.evaluations == 2
+    overflowing = jaxhom.solve(A * 1e-200, b * 1e200, max_steps=2, throw=False)
+    assert not overflowing.success and overflowing.stats.evaluations == 2
 
 
 def test_descent_is_enough_where_a_constant_is_a_start():

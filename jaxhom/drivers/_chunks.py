@@ -24,7 +24,7 @@ _RESUMED_AT_LEAST = 16  # but as many systems as this, below which a chunk takes
 def begin_range(batch: Batch, start: Count | int, size: int, chunk: int, options: Options) -> Solution:
     """The first pass over `size` systems from `start` on."""
     costs = batch.costs(options)
-    tiny = costs.tiny and method_of(options).starts_anywhere
+    tiny = costs.tiny and method_of(options).descends  # the lanes leave a descent together, and other loops one by one
 
     @jax.jit  # so that it is traced once, for its shapes and for the loop
     def begin(part: Problem) -> Solution:

@@ -33,7 +33,7 @@ class Task(NamedTuple):
         method = method_of(options)
         if options.branch not in ("greatest", "least"):
             raise ValueError(f'branch must be "greatest" or "least", not {options.branch!r}')
-        if problem.x0 is not None and not method.starts_anywhere:
+        if problem.x0 is not None and not method.descends:
             raise ValueError(f"{type(method).__name__} starts on its curve and takes no x0; use MonotoneNewton")
         max_steps = method.default_max_steps if options.max_steps is None else options.max_steps
         A, b, x0 = make_system(problem)

@@ -28,7 +28,8 @@ def solve(
 ) -> Solution:
     """Solve A x^(m-1) = b for a nonsingular M-tensor A and b ≥ 0.
 
-    The call is compiled, and works under `jit`, `vmap` and differentiation.
+    The call is compiled, and works under `jit`, `vmap` and differentiation. On concrete inputs it waits for its
+    result, and compiles the work for hard systems only when it meets one.
 
     Args:
         A: an array of shape (n, ..., n) with m axes, a `DenseTensor`, a `SparseTensor` or `shifted(s, B)`.

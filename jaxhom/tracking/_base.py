@@ -32,7 +32,7 @@ class Method(eqx.Module):
     """
 
     default_max_steps: eqx.AbstractClassVar[int]
-    starts_anywhere: ClassVar[bool] = False  # and so can take a warm start
+    descends: ClassVar[bool] = False  # to the solution at t = 1, from a start that the caller may give
     resumes: ClassVar[bool] = False
 
     @abc.abstractmethod

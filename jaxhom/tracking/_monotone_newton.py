@@ -26,7 +26,7 @@ class MonotoneNewton(Method):
     """
 
     default_max_steps: ClassVar[int] = 100
-    starts_anywhere: ClassVar[bool] = True
+    descends: ClassVar[bool] = True
     resumes: ClassVar[bool] = True
 
     def begin(self, system: System, settings: Settings) -> Solution:

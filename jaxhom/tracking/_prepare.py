@@ -49,7 +49,8 @@ def prepare(system: System, settings: Settings, stage: Count, spent: Count) -> S
     x = jnp.where(from_below, positive_origin(system), guess(system, settings))
     about = headroom(system.d, system.support, system.p)
     x, exponent = centre(x, system.support, about)
-    start = start_at(x, system, settings, jnp.asarray(Status.SUCCESS, int), spent)._replace(exponent=exponent)
+    status = first_status((spent >= settings.max_steps, Status.MAX_STEPS), otherwise=Status.SUCCESS)
+    start = start_at(x, system, settings, status, spent)._replace(exponent=exponent)
     if uses_sweeps(settings):
         start = swept(system, settings, start, wanted=from_below)
     return continue_in_t(system, settings, start, about)

@@ -22,7 +22,7 @@ class Descent(Method):
     """
 
     default_max_steps: ClassVar[int] = 100
-    starts_anywhere: ClassVar[bool] = True
+    descends: ClassVar[bool] = True
 
     def solve(self, system: System, settings: Settings) -> Solution:
         return _short_path(system, settings, check_for_descent(system))
