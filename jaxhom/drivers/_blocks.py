@@ -1,6 +1,5 @@
 """A concrete batch on one device, in blocks that the host hands out. One XLA program would use a single core."""
 
-import math
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -9,7 +8,7 @@ import jax
 import numpy as np
 
 from .._results import Solution, Status
-from ..runtime import CORES, on_cpu
+from ..runtime import CORES, aligned_empty, on_cpu
 from ._batch import Batch
 from ._chunks import begin_range, resume_range
 from ._problem import Options
@@ -17,7 +16,6 @@ from ._task import method_of
 
 _CHUNKS_IN_A_BLOCK = 8  # at least, so that dispatching a block costs little beside solving it
 _STEPS_OF_A_BAR = 64
-_ALIGNMENT = 64  # bytes, at which JAX takes a NumPy array over without a copy
 _WAITING = int(Status.NEEDS_CONTINUATION)  # NumPy is slow to compare with an enum
 
 _begin_block = jax.jit(begin_range, static_argnums=(2, 3, 4))
@@ -63,7 +61,7 @@ def _block_size(systems: int, chunk: int, progress: bool) -> int:
 def _run(program: Any, arguments: list[tuple], static: tuple, title: str | None) -> list[Solution]:
     """`program` on each block's arguments, with a progress bar if there is a title."""
     if len(arguments) == 1 and title is None:
-        return [program(*arguments[0], *static)]
+        return [jax.block_until_ready(program(*arguments[0], *static))]
     executable = program.lower(*arguments[0], *static).compile()  # in this thread, where JAX's contexts are in force
     with ThreadPoolExecutor(_workers()) as pool:
         blocks = pool.map(lambda own: jax.block_until_ready(executable(*own)), arguments)
@@ -77,15 +75,8 @@ def _join(blocks: list[Solution], overlap: int) -> Solution:
 
     def join(*parts: jax.Array) -> np.ndarray:
         *others, last = jax.device_get(parts)
-        rows = _aligned_empty((len(parts) * len(last) - overlap, *last.shape[1:]), last.dtype)
+        rows = aligned_empty((len(parts) * len(last) - overlap, *last.shape[1:]), last.dtype)
         return np.concatenate([*others, last[overlap:]], out=rows)
 
     like = blocks[0].status
     return jax.device_put(jax.tree.map(join, *blocks), like.sharding if like.committed else None)
-
-
-def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    size = math.prod(shape) * dtype.itemsize
-    memory = np.empty(size + _ALIGNMENT, np.uint8)
-    start = -memory.ctypes.data % _ALIGNMENT
-    return memory[start : start + size].view(dtype).reshape(shape)

@@ -13,6 +13,7 @@ from ..runtime import Flag, is_traced, is_tracing, without_derivatives
 from ._batch import Batch
 from ._blocks import solve_in_blocks, with_bar
 from ._chunks import begin_range, differentiable_in_chunks, resume_range
+from ._memory import finished, safe_to_keep
 from ._mesh import on_each_device
 from ._problem import Options
 from ._task import method_of
@@ -27,6 +28,7 @@ class _Plan(NamedTuple):
 def solve_many(batch: Batch, options: Options, chunk: int | None, mesh: Mesh | None, progress: bool) -> Solution:
     """The solutions, with their derivatives."""
     plan = _Plan(options, chunk or batch.chunk_size(options), mesh)
+    batch = safe_to_keep(batch) if is_traced(batch) else batch
     fixed = without_derivatives(batch)
     if is_traced(fixed) or is_tracing():
         solutions = _solve_whole(fixed, plan)
@@ -48,8 +50,8 @@ def _solve_whole(batch: Batch, plan: _Plan) -> Solution:
     """Each pass as one program."""
     solutions, any_waiting = _begin(batch, plan)
     if method_of(plan.options).resumes and batch.size and (is_traced(any_waiting) or any_waiting.item()):
-        return _resume(batch, solutions, plan)
-    return solutions
+        solutions = _resume(batch, solutions, plan)
+    return finished(solutions)
 
 
 @functools.partial(jax.jit, static_argnums=1)

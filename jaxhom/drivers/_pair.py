@@ -7,6 +7,7 @@ from ..linear import LinearSolver, choose_solver
 from ..runtime import Scalar, common_dtype, compiled, is_traced, without_derivatives
 from ..spectral import Eigenproblem, Progress, begin_pair, differentiable_pair, resume_pair
 from ..tensors import Tensor, as_nonnegative
+from ._memory import finished
 from ._problem import unwrap
 
 Arrays = tuple[Any, Scalar | None]  # B and tol
@@ -22,7 +23,7 @@ def find_pair(B: Any, tol: Scalar | float | None, options: PerronOptions) -> Per
     fixed = without_derivatives((B, tol))
     pair, progress = _begin(fixed, options)
     if is_traced(pair.status) or pair.status.item() == Status.NEEDS_CONTINUATION:
-        pair = _resume((fixed, progress), options)
+        pair = finished(_resume((fixed, progress), options))
     return _differentiable((B, pair), options) if is_traced(B) else pair
 
 

@@ -6,6 +6,7 @@ from .._results import Solution, Status
 from ..runtime import Count, Vector, compiled, is_traced, when_vmapped, without_derivatives
 from ._batch import Batch
 from ._chunks import solve_vmapped
+from ._memory import finished, safe_to_keep
 from ._problem import Options, Problem
 from ._task import Task, method_of
 
@@ -14,6 +15,7 @@ def solve_one(problem: Problem, options: Options) -> Solution:
     """The solution, with its derivatives."""
     if not is_traced(problem):
         return _solve_concrete(problem, options)
+    problem = safe_to_keep(problem)
     fixed = without_derivatives(problem)
     solution = _solve(fixed, options) if is_traced(fixed) else _solve_concrete(fixed, options)
     return dataclasses.replace(solution, x=_differentiable((problem, solution.x), options))
@@ -24,7 +26,7 @@ def _solve_concrete(problem: Problem, options: Options) -> Solution:
     if is_traced(solution.status):  # a jitted function has closed over all the inputs
         return _solve(problem, options)
     if solution.status.item() == Status.NEEDS_CONTINUATION and method_of(options).resumes:
-        return _resume((problem, solution.stats.evaluations), options)
+        return finished(_resume((problem, solution.stats.evaluations), options))
     return solution
 
 

@@ -14,8 +14,11 @@ from ._control import (
     without_derivatives,
 )
 from ._conversion import (
+    aligned_empty,
     common_dtype,
     default_float,
+    detach_all,
+    detached,
     float_array,
     on_device,
     own_dtype,

@@ -1,6 +1,7 @@
 """From what users pass to arrays of real numbers, and the dtype to work in."""
 
 import functools
+import math
 import operator
 import sys
 import traceback
@@ -13,6 +14,8 @@ import numpy as np
 from jaxtyping import Array
 
 from ._control import is_traced
+
+_ALIGNMENT = 64  # bytes
 
 
 def default_float() -> np.dtype:
@@ -73,11 +76,33 @@ def _depth_of_caller() -> int:
 def float_array(value: Any, name: str, dtype: np.dtype | None = None) -> Array:
     """`value` on the device, in its own floating dtype if it has one and otherwise in `dtype`."""
     warn_if_cut(value, name)
-    return on_device(real_array(value, name), common_dtype(own_dtype(value) or dtype))
+    return detached(real_array(value, name), common_dtype(own_dtype(value) or dtype))
+
+
+def detached(array: Any, dtype: Any = None) -> Array:
+    """The array on the device. A NumPy array is copied, since JAX may share its memory, which the caller may refill."""
+    if not isinstance(array, np.ndarray):
+        return jnp.asarray(array, dtype)
+    copy = aligned_empty(array.shape, np.dtype(dtype or array.dtype))
+    np.copyto(copy, array, casting="unsafe")
+    return jax.device_put(copy)
+
+
+def detach_all(tree: Any) -> Any:
+    """The pytree with every NumPy array `detached`."""
+    return jax.tree.map(lambda leaf: detached(leaf) if isinstance(leaf, np.ndarray) else leaf, tree)
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """`np.empty`, placed so that JAX can take it over without another copy."""
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def on_device(array: Array | np.ndarray, dtype: Any) -> Array:
-    """`jnp.asarray`, which would compile a program for each shape of NumPy array that it is given."""
+    """For an array of our own. `jnp.asarray` would compile a program for each shape of NumPy array."""
     if isinstance(array, np.ndarray):
         return jax.device_put(array.astype(dtype, copy=False))
     return jnp.asarray(array, dtype)

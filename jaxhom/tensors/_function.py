@@ -18,7 +18,7 @@ class FunctionTensor(Tensor):
 
     Args:
         fn: a JAX function from shape (n,) to shape (n,). It may be an Equinox module, or close over arrays; solutions
-            are differentiable with respect to both. It is traced once, here, in JAX's default floating dtype.
+            are differentiable with respect to both. It is traced here, as it is now, in JAX's default floating dtype.
         n: the dimension.
         order: m, so that fn is homogeneous of degree m - 1.
     """
