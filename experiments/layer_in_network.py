@@ -20,7 +20,7 @@ INPUTS, WIDTH, OUTPUTS = 4, 6, 4
 
 
 def size(model: Model) -> int:
-    return sum(leaf.size for leaf in jax.tree.leaves(eqx.filter(model, eqx.is_array)))
+    return sum(getattr(leaf, "size", 0) for leaf in jax.tree.leaves(model))
 
 
 def networks(key: jax.Array) -> dict[str, Model]:
@@ -33,8 +33,12 @@ def networks(key: jax.Array) -> dict[str, Model]:
             eqx.nn.Linear(WIDTH, OUTPUTS, key=third),
         ]
     )
-    plain = [eqx.nn.MLP(INPUTS, OUTPUTS, width, 2, jax.nn.silu, key=key) for width in range(4, 20)]
-    return {"with the layer": layered, "plain": min(plain, key=lambda model: abs(size(model) - size(layered)))}
+
+    def plain(width: int) -> Model:
+        return eqx.nn.MLP(INPUTS, OUTPUTS, width, 2, jax.nn.silu, key=key)
+
+    width = min(range(4, 20), key=lambda width: abs(size(eqx.filter_eval_shape(plain, width)) - size(layered)))
+    return {"with the layer": layered, "plain": plain(width)}
 
 
 def tasks(inputs: jax.Array) -> dict[str, jax.Array]:

@@ -19,7 +19,7 @@ EXPECTED = {
     "han_table": (r"(?m)^3  10 \| +5 +11 +0.098 +3.9e-15 \| +[1-8] .* \| +[1-7] .*e-1[2-9]$", False),
     "curve": (r"MonotoneNewton: [1-7] evaluations", True),
     "recover_tensor": (r"error of x ends at \d", True),
-    "layer_in_network": (r"sines of sums +\| with the layer +\| 286 +\| \d", True),
+    "layer_in_network": (r"sines of sums +\| with the layer +\| 286 +\| \d.*\n.*plain +\| 303 ", True),
     "gravity": (r"rises to 1\.1\d* m. The methods differ by \S+e-0[6-9] m", True),
     "poisson": (r"\| (1\.9|2\.[01])\d", True),
     "complementarity": (r"least: [12]?\d nonzeros of 40", True),

@@ -12,6 +12,14 @@ from .. import peers
 from .race import Entrant, Race
 
 
+def peak_memory(A: jax.Array, b: jax.Array) -> str:
+    """Of the whole default method, its rare work included."""
+    memory = jax.jit(jaxhom.solve).lower(A, b).compile().memory_analysis()
+    assert memory is not None
+    peak = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
+    return f"A takes {A.nbytes / 1e6:.4g} MB, and the solve at its peak {peak / 1e6:.4g} MB with A"
+
+
 def large(m: int, n: int, targets: bool) -> Race:
     A, b = jaxhom.problems.han(m, n)
     host = np.asarray(A), np.asarray(b)
@@ -26,11 +34,7 @@ def large(m: int, n: int, targets: bool) -> Race:
     ]
     if not targets:  # it takes thousands of reads, which at the largest sizes is minutes
         entrants.append(Entrant("Jacobi (ours)", lambda: peers.dense_jacobi(*host)[0]))
-    memory = jax.jit(jaxhom.solve).lower(A, b).compile().memory_analysis()
-    assert memory is not None
-    peak = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
-    jax.clear_caches()  # so that the first call is cold
-    remark = f"A takes {A.nbytes / 1e6:.4g} MB, and the solve at its peak {peak / 1e6:.4g} MB with A"
+    remark = peak_memory(A, b) if targets else ""
     return Race(f"dense, m = {m}, n = {n}", entrants, peers.numpy_newton(*host)[0], 1e-10, remark)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import jax
 import numpy as np
 import xgi
 
@@ -25,14 +24,10 @@ def races(quick: bool) -> Iterator[Race]:
         scores = xgi.h_eigenvector_centrality(H, max_iter=1000, tol=tol)
         return [scores[node] for node in H.nodes]
 
-    ours = jaxhom.perron(B).vector
-    jax.clear_caches()  # so that the first call is cold
     entrants = [
         Entrant("jaxhom", lambda: jaxhom.perron(B).vector),
         Entrant("XGI, tol = 1e-12", lambda: peer(1e-12), "" if quick else "≥ 1000", compiles=False),
         Entrant("XGI, tol = 1e-7", lambda: peer(1e-7), compiles=False),
     ]
     name = f"centrality, {count:,} edges of 2–{largest} nodes"
-    yield Race(
-        name, entrants, ours, 1e-6, "errors are differences from jaxhom, which closes its bracket to about 1e-14"
-    )
+    yield Race(name, entrants, peer(1e-12), 1e-6, "errors are differences from XGI at tol = 1e-12")

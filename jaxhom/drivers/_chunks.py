@@ -11,12 +11,11 @@ from jax import lax
 from jaxtyping import Array
 
 from .._results import Solution, Status
-from ..runtime import Count, in_any_lane, map_systems
+from ..runtime import REGISTER, Count, in_any_lane, map_systems
 from ._batch import Batch
 from ._problem import Options, Problem
 from ._task import method_of
 
-_VECTOR = 8  # numbers in a register
 _RESUMED_SHARE = 16  # the second pass takes at most a sixteenth of a batch at once, so a few hard systems cost little
 _RESUMED_AT_LEAST = 16  # but as many systems as this, below which a chunk takes no less time
 
@@ -39,7 +38,7 @@ def begin_range(batch: Batch, start: Count | int, size: int, chunk: int, options
         return begin(batch.stacked if size == batch.size else rows(start, size))
 
     count = -(-size // chunk)
-    chunk = min(chunk, _VECTOR * -(-size // (count * _VECTOR)))  # as narrow as that count allows
+    chunk = min(chunk, REGISTER * -(-size // (count * REGISTER)))  # as narrow as that count allows
 
     def begin_chunk(number: Count, solutions: Solution) -> Solution:
         # The last chunk overlaps the one before it, since padding the batch would copy it.

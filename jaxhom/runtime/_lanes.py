@@ -18,6 +18,7 @@ from jaxtyping import Array
 from ._control import in_any_lane
 from ._platform import on_cpu
 
+REGISTER = 8  # numbers
 _CACHE = 2**15  # numbers
 _MOST_SLICES = 16  # that one kernel combines
 _ELEMENTWISE = frozenset(
@@ -45,10 +46,10 @@ class _Value(NamedTuple):
 def map_systems(fn: Callable[[Any], Any], batch: Any, *, tiny: bool, workspace: int) -> Any:
     """`jax.vmap(fn)(batch)`, without derivatives, where each system holds about `workspace` numbers at once.
 
-    Lanes pay only on a CPU, for `tiny` systems, and while all of them fit in the cache.
+    Lanes pay only on a CPU, for `tiny` systems, and if there are enough to fill a register and all fit in the cache.
     """
     lanes = len(jax.tree.leaves(batch)[0])
-    if on_cpu() and tiny and 0 < lanes * workspace <= _CACHE:
+    if on_cpu() and tiny and lanes >= REGISTER and lanes * workspace <= _CACHE:
         return map_in_lanes(fn, batch)
     return jax.vmap(fn)(batch)
 
