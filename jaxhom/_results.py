@@ -30,6 +30,8 @@ class Status(enum.IntEnum):
     BAD_START = 13
     REDUCIBLE = 14
     NEEDS_CONTINUATION = 15
+    CURVE_CLOSED = 16
+    CURVE_DIVERGED = 17
 
     @property
     def message(self) -> str:
@@ -54,6 +56,8 @@ _MESSAGES = {
     Status.BAD_START: "x0 is not a regular solution of H(x, 0) = 0",
     Status.REDUCIBLE: "B is reducible (disconnected), so its Perron vector may be not unique or not positive",
     Status.NEEDS_CONTINUATION: "descent alone does not reach the solution from its start; use the default method",
+    Status.CURVE_CLOSED: "the curve came back to where it had been, without reaching t = 1",
+    Status.CURVE_DIVERGED: "the curve runs away without reaching t = 1",
 }
 
 RUNNING = -1  # the status inside a loop that has not ended

@@ -6,11 +6,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.custom_batching import sequential_vmap
-from jaxtyping import Array
 
 from .._results import Solution, SolveError, Status, first_status
-from ..runtime import Closure, Matrix, Scalar, Vector, compiled, float_array, is_traced, matmul, on_cpu, whole_number
+from ..linear import pivoted_solve
+from ..runtime import Closure, Scalar, Vector, compiled, float_array, is_traced, matmul, whole_number
 from ..system import attach, push_forward
 from ..tracking import EulerNewton, Local, StepControl, follow
 from ._arguments import as_tolerance
@@ -66,7 +65,7 @@ def _track(arrays: tuple[Closure, Vector, Scalar | None], options: tuple[int, bo
 
     def evaluate(x: Vector, t: Scalar, anchor: Vector) -> Local:
         value, (D_xH, D_tH) = fixed(x, t), jax.jacfwd(fixed, argnums=(0, 1))(x, t)
-        correction, tangent = _pivoted_solve(D_xH, -jnp.stack([value, D_tH], axis=1)).T
+        correction, tangent = pivoted_solve(D_xH, -jnp.stack([value, D_tH], axis=1)).T
         scale = jnp.maximum(jnp.abs(x), jnp.abs(anchor))
         scale += jnp.where(anchor.any(), 1e-3 * scale.max(), 1)  # a curve may start at 0, or cross it
         size = jnp.where(jnp.isfinite(correction).all(), jnp.abs(correction / scale).max(), jnp.nan)
@@ -80,11 +79,6 @@ def _track(arrays: tuple[Closure, Vector, Scalar | None], options: tuple[int, bo
     return Solution(status, x, end.local.extra, estimate, end.t, end.stats, end.path)
 
 
-def _pivoted_solve(matrix: Matrix, rhs: Array) -> Array:
-    """LAPACK, since D_xH is no M-matrix. On the CPU a batch goes one by one: batched calls can hang jaxlib 0.10."""
-    return (sequential_vmap(jnp.linalg.solve) if on_cpu() else jnp.linalg.solve)(matrix, rhs)
-
-
 def _tangent(H: Closure, x: Vector, tangents: Any) -> Vector:
     """Solve D_xH dx = -dH at t = 1. A failed curve has derivative 0."""
     solved, one = ~jnp.isnan(x).any(), jnp.ones((), x.dtype)
@@ -93,7 +87,7 @@ def _tangent(H: Closure, x: Vector, tangents: Any) -> Vector:
     dx = lax.custom_linear_solve(
         lambda v: matmul(D_xH, v),
         jnp.where(solved, -push_forward(lambda H: H(x, one), H, tangents), 0),
-        solve=lambda _, rhs: _pivoted_solve(D_xH, rhs),
-        transpose_solve=lambda _, rhs: _pivoted_solve(D_xH.T, rhs),
+        solve=lambda _, rhs: pivoted_solve(D_xH, rhs),
+        transpose_solve=lambda _, rhs: pivoted_solve(D_xH.T, rhs),
     )
     return jnp.where(solved, dx, 0)

@@ -4,4 +4,5 @@ from ._automatic import choose_solver
 from ._base import LinearSolver, Operator
 from ._dense import DenseDirect
 from ._krylov import Krylov
+from ._pivoted import pivoted_solve
 from ._sparse import SparseDirect

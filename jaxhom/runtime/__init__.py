@@ -28,5 +28,5 @@ from ._conversion import (
 )
 from ._floats import exponent_of, is_subnormal, largest_magnitude, root, times_power_of_two
 from ._lanes import REGISTER, map_systems
-from ._platform import CORES, on_cpu
+from ._platform import CORES, by_platform, on_cpu
 from ._sharding import compiled, placed_automatically
