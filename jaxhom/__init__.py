@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .tensors import SparseTensor as SparseTensor
     from .tensors import Tensor as Tensor
     from .tensors import shifted as shifted
+    from .tracking import Arclength as Arclength
     from .tracking import Descent as Descent
     from .tracking import EulerNewton as EulerNewton
     from .tracking import MonotoneNewton as MonotoneNewton
@@ -42,7 +43,7 @@ _NAMES = {
     ".io": ("load", "save"),
     ".linear": ("DenseDirect", "Krylov", "SparseDirect"),
     ".tensors": ("CPTensor", "DenseTensor", "FunctionTensor", "HypergraphTensor", "SparseTensor", "Tensor", "shifted"),
-    ".tracking": ("Descent", "EulerNewton", "MonotoneNewton"),
+    ".tracking": ("Arclength", "Descent", "EulerNewton", "MonotoneNewton"),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 

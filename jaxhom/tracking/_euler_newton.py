@@ -23,7 +23,7 @@ from ..system import (
 )
 from ..tensors import Linearisation
 from ._base import Attempt, Method, Settings, conclude
-from ._predictor_corrector import Local, State, StepControl, follow
+from ._predictor_corrector import Anchor, Local, State, StepControl, follow
 
 _PAPER_TOLERANCE = 1e-12
 _SHORT_CORRECTION = 1e-3  # after a longer one, a loose `tol` could be met where the error bound is still too large
@@ -82,7 +82,7 @@ def _step_control(stop: str, p: int) -> StepControl:
     return StepControl(aim=0.4, close=0.03 / p**0.5, contraction=1.0)
 
 
-def _evaluate(scaled: _Scaled, settings: Settings, stop: str, x: Vector, t: Scalar, anchor: Vector) -> Local:
+def _evaluate(scaled: _Scaled, settings: Settings, stop: str, x: Vector, t: Scalar, anchor: Anchor) -> Local:
     """Newton's correction and the tangent at (x, t), from one linearisation of A."""
     system, exponent, omega = scaled
     at = system.A.linearise(x)
