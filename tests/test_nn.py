@@ -1,4 +1,4 @@
-"""The layer."""
+"""MTensorLayer."""
 
 import equinox as eqx
 import jax
@@ -8,6 +8,7 @@ import optax
 import pytest
 
 import jaxhom
+from jaxhom import Status
 from jaxhom.nn import MTensorLayer
 from tests.checks import relative_error
 
@@ -19,11 +20,11 @@ def in_float32():
 
 
 bs = np.random.default_rng(0).uniform(0.1, 2, (32, 6)).astype("f")
-apply = eqx.filter_jit(lambda layer, bs: jax.vmap(layer)(bs))
+apply = eqx.filter_jit(lambda layer, bs: jax.vmap(layer.solve)(bs))
 
 
 def outputs(layer):
-    return apply(layer, bs)
+    return apply(layer, bs).x
 
 
 def with_noise(layer, size, seed):
@@ -62,10 +63,22 @@ def test_any_b_gets_the_answer_of_the_default_method(rank):
     hard[1], hard[2, 0], hard[4, 0], hard[5] = 0, -1, np.nan, [1e-30, 1e30, 1, 0, 1e-10, 1e10]
     for size in (0, 5, 100):
         layer = with_noise(MTensorLayer(6, 3, rank=rank, key=jax.random.key(0)), size, 0)
-        for x, b in zip(np.asarray(apply(layer, hard)), hard, strict=True):
+        solutions = apply(layer, hard)
+        assert solutions.status[2] == Status.NEGATIVE_B and solutions.status[4] == Status.NON_FINITE
+        for x, status, b in zip(np.asarray(solutions.x), solutions.status.tolist(), hard, strict=True):
             expected = jaxhom.solve(layer.tensor(), b, throw=False)
+            assert status == expected.status
             assert expected.success == (b >= 0).all()
             assert relative_error(x, expected.x) <= 2 * expected.error_bound if expected.success else np.isnan(x).all()
+
+
+@pytest.mark.thorough
+def test_the_call_is_the_x_of_solve():
+    layer = MTensorLayer(6, 3, key=jax.random.key(0))
+    solution = layer.solve(bs[0])
+    np.testing.assert_array_equal(layer(bs[0]), solution.x)
+    assert relative_error(outputs(layer)[0], solution.x) <= 2 * solution.error_bound
+    assert "negative" in layer.solve(-bs[0]).message
 
 
 @pytest.mark.parametrize("rank", [None, 3])

@@ -3,6 +3,7 @@
 from ._base import Entries, Linearisation, Tensor, least_stored, suits_dense_jacobian
 from ._cp import CPTensor
 from ._dense import DenseTensor, as_tensor
+from ._edge_means import EdgeMeans, Memberships
 from ._function import FunctionTensor
 from ._hypergraph import HypergraphTensor
 from ._padded import Padded

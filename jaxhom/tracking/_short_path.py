@@ -1,5 +1,6 @@
 """The short path: check the values, descend, certify."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ from ..runtime import Count, Flag, exponent_of, select
 from ..system import System, centre, check_values, headroom
 from ._base import Attempt, Method, Settings, blank_solution, conclude
 from ._descent import descend
-from ._starts import Start, guess, quick_start, start_at, takes_shortcuts
+from ._starts import guess, quick_start, start_at, takes_shortcuts
 
 
 class Descent(Method):
@@ -46,8 +47,16 @@ class CoupledDescent(Descent):
 
 def _short_path(system: System, settings: Settings, checked: Count, exponent: Count | int = 0) -> Solution:
     start = quick_start(system, settings, checked)._replace(exponent=exponent)
-    run = _descend_with_retry if takes_shortcuts(system, settings) else descend
-    attempt = run(system, settings, start)
+
+    def quick_then_careful(again: Flag, spent: Count) -> Attempt:
+        careful = start_at(guess(system, settings), system, settings, start.status, spent)
+        chosen = select(again, careful, start._replace(exponent=0))
+        return descend(system, settings, chosen._replace(exponent=exponent))
+
+    if takes_shortcuts(system, settings):
+        attempt = with_retry(quick_then_careful, system, settings, checked)
+    else:
+        attempt = descend(system, settings, start)
     return conclude(system, attempt, defer=(checked == Status.SUCCESS) & needs_preparing(attempt.solution))
 
 
@@ -67,19 +76,17 @@ def is_worth_retrying(solution: Solution) -> Flag:
     return needs_preparing(solution) | (solution.status == Status.LINEAR_SOLVE_FAILED)
 
 
-def _descend_with_retry(system: System, settings: Settings, quick: Start) -> Attempt:
-    """From the quick start and, if that fails, from the guess. As turns of one loop, the two are compiled once."""
+def with_retry(run: Callable[[Flag, Count], Attempt], system: System, settings: Settings, checked: Count) -> Attempt:
+    """`run(again, evaluations so far)`, and once more if that fails. As turns of one loop, they compile once."""
 
     def unfinished(state: tuple[Count, Attempt]) -> Flag:
         tries, attempt = state
-        retry = (quick.status == Status.SUCCESS) & is_worth_retrying(attempt.solution)
+        retry = (checked == Status.SUCCESS) & is_worth_retrying(attempt.solution)
         return (tries == 0) | ((tries == 1) & retry)
 
     def turn(state: tuple[Count, Attempt]) -> tuple[Count, Attempt]:
         tries, attempt = state
-        careful = start_at(guess(system, settings), system, settings, quick.status, attempt.solution.stats.evaluations)
-        start = select(tries == 0, quick._replace(exponent=0), careful)._replace(exponent=quick.exponent)
-        return tries + 1, descend(system, settings, start)
+        return tries + 1, run(tries > 0, attempt.solution.stats.evaluations)
 
     nothing = Attempt(blank_solution(system, settings), sensitive=jnp.bool(False))
     return lax.while_loop(unfinished, turn, (jnp.zeros((), int), nothing))[1]

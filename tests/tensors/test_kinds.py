@@ -10,7 +10,8 @@ import pytest
 import jaxhom
 from experiments import families
 from jaxhom import Status
-from tests.checks import assert_close, assert_refused, relative_error
+from jaxhom.tensors import EdgeMeans, Memberships
+from tests.checks import assert_close, assert_refused, relative_error, thorough
 
 N = 6
 rng = np.random.default_rng(0)
@@ -29,6 +30,12 @@ def hypergraph_written_out(weights):
         ways = np.array([way for way in itertools.product(edge, repeat=3) if set(way) == set(edge)])
         B = B.at[tuple(ways.T)].add(weight * len(edge) / len(ways))
     return B
+
+
+def edge_means_written_out(shares):
+    nodes = np.eye(N)[np.concatenate(EDGES)]
+    means = np.array([np.eye(N)[edge].mean(axis=0) for edge in EDGES for _ in edge])
+    return jnp.einsum("r,ri,rj,rk->ijk", shares, nodes, means, means)
 
 
 # Parameters, the nonnegative tensor that they give, and the same tensor as an array.
@@ -50,10 +57,15 @@ KINDS = {
         lambda w: jaxhom.HypergraphTensor(EDGES, w),
         hypergraph_written_out,
     ),
+    "edge means": (
+        np.linspace(0.5, 1, sum(map(len, EDGES))),
+        lambda shares: EdgeMeans(Memberships.of(EDGES, N), jnp.asarray(shares), 3),
+        edge_means_written_out,
+    ),
 }
 
 
-@pytest.fixture(params=KINDS)
+@pytest.fixture(params=[thorough(name) if name == "edge means" else name for name in KINDS])
 def kind(request):
     parameters, make, write_out = KINDS[request.param]
     B = np.asarray(write_out(parameters))

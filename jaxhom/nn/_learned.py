@@ -1,17 +1,16 @@
-"""Layers for Equinox models."""
+"""A layer that learns the whole tensor."""
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from .entry import solve
-from .runtime import Vector, whole_number
-from .system import rounding_allowance
-from .tensors import CPTensor, DenseTensor, Tensor, shifted
-from .tracking import CoupledDescent
-
-__all__ = ["MTensorLayer"]
+from .._results import Solution
+from ..entry import solve
+from ..runtime import Vector, whole_number
+from ..system import rounding_allowance
+from ..tensors import CPTensor, DenseTensor, Tensor, shifted
+from ..tracking import CoupledDescent
 
 
 def _positive(parameter: Array) -> Array:
@@ -21,10 +20,11 @@ def _positive(parameter: Array) -> Array:
 
 
 class MTensorLayer(eqx.Module):
-    """b > 0 ↦ the positive x with A x^(order-1) = b, for a learned A that is a nonsingular M-tensor at any parameters.
+    """b ≥ 0 ↦ the x with A x^(order-1) = b, for a learned A that is a nonsingular M-tensor at any parameters.
 
     The parameters give B ≥ 0, v > 0 and g > 0. Then A = diag(d) - B with d = (B v^p + g) / v^p, so that A v^p = g.
-    The layer takes one b; use `jax.vmap` for a batch. It never raises: a b that it cannot solve for gives NaN.
+    The layer takes one b; use `jax.vmap` for a batch. It never raises: a b that it cannot solve for gives NaN, and
+    `solve` says why.
 
     Args:
         n: the size of b and x.
@@ -60,6 +60,10 @@ class MTensorLayer(eqx.Module):
         g = _positive(self.margin) + rounding_allowance(B, v.dtype) ** 0.5 * pull
         return shifted((pull + g) / v**p, B)
 
+    def solve(self, b: Vector) -> Solution:
+        """x with its error bound, or the reason why it is NaN."""
+        return solve(self.tensor(), b, method=CoupledDescent(), x0=_positive(self.scale), throw=False)
+
     def __call__(self, b: Vector, *, key: PRNGKeyArray | None = None) -> Vector:
         """x. `key` is ignored; `eqx.nn.Sequential` passes one."""
-        return solve(self.tensor(), b, method=CoupledDescent(), x0=_positive(self.scale), throw=False).x
+        return self.solve(b).x
