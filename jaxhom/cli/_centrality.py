@@ -8,13 +8,12 @@ from typing import Any
 import click
 import numpy as np
 
-from ..io._cells import cell
 from ..io._records import Edges
-from ..io._sheet import SPREADSHEETS
 from ..io._source import Source, count, quote
+from ..io._tables import SPREADSHEETS, write_values
 from ..io._target import Target
 from . import _options, _plots
-from ._components import components, merged, restricted
+from ._components import components, merged
 from ._console import NotSolved, json_text, print_facts, print_table, working
 from ._inputs import dimension, read, tensor_of
 from ._results import attempt
@@ -82,10 +81,10 @@ def centrality(
         "centrality": dict(zip(_keys([label for label, _ in ranking]), scores[order].tolist(), strict=True)),
         **facts,
     }
-    if target:
-        target.write_text(
-            json_text(result) + "\n" if target.suffix == ".json" else _spreadsheet(ranking, target.suffix)
-        )
+    if target and target.suffix == ".json":
+        target.write_text(json_text(result) + "\n")
+    elif target:
+        write_values(target, "centrality", *zip(*ranking, strict=True))
     if picture:
         _plots.ranking(picture, ranking[: top or _SHOWN], f"{method} centrality (sum over all nodes = 1)")
     if as_json:
@@ -112,7 +111,7 @@ def _prepared(edges: Edges, source: Source, connected: bool) -> Edges:
         return distinct
     sizes = np.bincount(component)
     weights = np.bincount(component[distinct.nodes], distinct.weights[distinct.owners], len(sizes))
-    largest = restricted(distinct, component == np.lexsort((-weights, -sizes))[0])
+    largest = distinct.of_nodes(component == np.lexsort((-weights, -sizes))[0])
     used = count(len(largest.labels), "node")
     if (ties := int(np.sum(sizes == sizes.max()))) > 1:
         used += f" (of the {ties} that large, the one with {quote(largest.labels[0])})"
@@ -153,11 +152,6 @@ def _keys(labels: list[Hashable]) -> list[str]:
     """Labels as JSON keys. If both 1 and "1" are nodes, all strings keep their quotes."""
     keys = list(map(str, labels))
     return keys if len(set(keys)) == len(keys) else [json.dumps(label, ensure_ascii=False) for label in labels]
-
-
-def _spreadsheet(ranking: list[tuple[Hashable, float]], suffix: str) -> str:
-    delimiter = SPREADSHEETS.get(suffix, "\t")
-    return "".join(f"{cell(label)}{delimiter}{score}\n" for label, score in [("node", "centrality"), *ranking])
 
 
 def _print(ranking: list[tuple[Hashable, float]], facts: dict[str, Any]) -> None:

@@ -1,6 +1,5 @@
 """Repeated edges and connected components of a hypergraph."""
 
-import dataclasses
 import itertools
 
 import numpy as np
@@ -28,14 +27,3 @@ def components(edges: Edges) -> np.ndarray:
     firsts = edges.nodes[(np.cumsum(edges.sizes) - edges.sizes)[owners]]
     graph = coo_array((np.ones(links.sum()), (edges.nodes[links], firsts[links])), shape=(n, n))
     return csgraph.connected_components(graph, directed=False)[1]
-
-
-def restricted(edges: Edges, keep: np.ndarray) -> Edges:
-    """The nodes where `keep` holds, and the edges that lie wholly among them."""
-    owners = edges.owners
-    inside = np.bincount(owners, ~keep[edges.nodes]) == 0
-    nodes = (np.cumsum(keep) - 1)[edges.nodes[inside[owners]]]
-    labels = tuple(itertools.compress(edges.labels, keep))
-    return dataclasses.replace(
-        edges, nodes=nodes, sizes=edges.sizes[inside], labels=labels, weights=edges.weights[inside]
-    )

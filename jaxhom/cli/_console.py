@@ -45,7 +45,11 @@ class BadInput(_Failure):
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         word = "Warning" if record.levelno >= logging.WARNING else "Note"
-        print(f"{word}: {plain(record.getMessage())}", file=sys.stderr)
+        tell(f"{word}: {record.getMessage()}")
+
+
+def tell(line: str) -> None:
+    print(plain(line), file=sys.stderr)
 
 
 @contextlib.contextmanager

@@ -7,13 +7,28 @@ import numpy as np
 
 from ..io import _formats
 from ..io._records import Coordinates, Edges, Factors, Record, is_cubical
-from ..io._source import Source, shape_text
-from ._console import working
+from ..io._source import Source, count, quote, shape_text
+from ._console import tell, working
 
 
 def read(source: Source) -> Record:
+    """What a file holds, which is also said in one line."""
     with working(f"Reading {source.path}"):
-        return _formats.read(source)
+        record = _formats.read(source)
+    part = f"{quote(source.variable)} in " if source.variable else ""
+    tell(f"Read {part}{source.path} as {', '.join([_summary(record), *source.details])}")
+    return record
+
+
+def _summary(record: Record) -> str:
+    if isinstance(record, Edges):
+        return f"{count(len(record.sizes), 'edge')} on {count(len(record.labels), 'node')}"
+    if len(record.shape) == 1:
+        return f"a vector of {count(record.shape[0], 'value')}"
+    whole = f"{shape_text(record.shape)} {'matrix' if len(record.shape) == 2 else 'tensor'}"
+    if isinstance(record, Coordinates):
+        return f"{count(len(record.values), 'entry', 'entries')} of a {whole}"
+    return f"a {whole} of rank {len(record.weights)}" if isinstance(record, Factors) else f"a dense {whole}"
 
 
 def in_float64(record: Record) -> Any:

@@ -35,7 +35,10 @@ def _byte_count(text: str) -> int:
 
 
 _READING: dict[str, dict[str, Any]] = {
-    "variable": {"metavar": "NAME", "help": "The variable to read from a .mat or .npz file."},
+    "variable": {
+        "metavar": "NAME",
+        "help": "The variable to read from a .mat or .npz file, or the sheet of an .xlsx file.",
+    },
     "kind": {"type": click.Choice(get_args(Kind)), "help": "What a table or a 2-D array holds."},
     "index_base": {"type": click.Choice([0, 1]), "help": "The first index; by default 1, unless some index is 0."},
     "matrix_order": {
@@ -46,9 +49,15 @@ _READING: dict[str, dict[str, Any]] = {
     "decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
     "skip_rows": {"type": click.IntRange(0), "metavar": "N", "help": "Lines to skip at the top."},
     "encoding": {"metavar": "NAME", "help": "The encoding of text that is not UTF-8, such as cp1251."},
+    "edge_column": {"type": click.IntRange(1), "metavar": "K", "help": "The column that names the edges, from 1."},
+    "weight": {
+        "metavar": "NAME",
+        "help": "The column or attribute that holds the edges' weights; or the column's number, 'last' or 'none'.",
+    },
+    "max_edge_size": {"type": click.IntRange(1), "metavar": "K", "help": "Leave out the edges of more than K nodes."},
     "max_bytes": {"type": _byte_count, "metavar": "N", "help": "The limit on the size of the data, such as 32G."},
 }
-_FOR_B = [name for name in _READING if name not in ("matrix_order", "max_bytes")]
+_FOR_B = ["variable", "kind", "index_base", "delimiter", "decimal", "skip_rows", "encoding"]
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 

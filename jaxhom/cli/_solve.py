@@ -9,7 +9,8 @@ import numpy as np
 
 from ..io import _formats
 from ..io._records import Coordinates, Edges, Factors, Record, dense
-from ..io._source import FileError, Source, count
+from ..io._source import FileError, Source, count, log
+from ..io._tables import SPREADSHEETS, write_values
 from ..io._target import Target
 from . import _options, _plots
 from ._console import NotSolved, json_text, print_facts, print_table, working
@@ -22,7 +23,7 @@ _LONGEST_PATH = 10_000  # unknowns up to which the path is kept for the plot
 
 @click.command(
     short_help="Solve A x^(m-1) = b.",
-    epilog="The options from --variable to --encoding are for A_FILE; those for b are --b-decimal and so on.",
+    epilog="The options from --variable to --max-edge-size are for A_FILE; those for b are --b-decimal and so on.",
 )
 @click.argument("a_file", type=_options.FILE)
 @click.argument("b_file", type=_options.FILE, required=False)
@@ -61,12 +62,14 @@ def solve(
 ) -> None:
     """Solve A x^(m-1) = b for the positive x.
 
-    Without B_FILE, both A and b come from A_FILE, which is then a .mat or .npz file.
+    Without B_FILE, both A and b come from A_FILE, which is then a .mat, .npz or .xlsx file. For a hypergraph,
+    each row of B_FILE may hold a node's label and its value.
     """
     a_source = Source(a_file, _options.options_of(reading), "tensor")
     b_source = Source(b_file or a_file, _options.options_of(reading, "b_"), "vector")
     record = read(a_source)
     dimension(record, a_source)
+    labels = b_source.nodes = record.labels if isinstance(record, Edges) else None
     b = in_float64(read(b_source) if b_file else _b_beside(a_source, b_source))
     record = _fitted(record, len(b), shift, a_source, b_source)
 
@@ -84,7 +87,6 @@ def solve(
         save_path = picture is not None and len(b) <= _LONGEST_PATH
         A = A if shift is None else shifted(shift, A)
         solution, result = solve_by(method, A, b, tol=tol, branch=branch, save_path=save_path, **limit)
-    labels = record.labels if isinstance(record, Edges) else None
     if labels:
         result["labels"] = list(labels)
     if not result["success"]:
@@ -92,10 +94,8 @@ def solve(
             click.echo(json_text(result))
         raise NotSolved(result["message"])
 
-    if target and target.suffix == ".json":
-        target.write_text(json_text(result) + "\n")
-    elif target:
-        _formats.write(target, np.asarray(solution.x))
+    if target:
+        _write(target, result)
     if picture:
         _plots.solutions(picture, {method: solution})
     if as_json:
@@ -124,15 +124,27 @@ def _fitted(record: Record, length: int, shift: float | None, a_source: Source, 
     if shift is not None and isinstance(record, Coordinates) and not record.declared and n < length:
         a_source.warn(f"it states no shape, and its indices reach only {n}; took n = {length} from b")
         return dataclasses.replace(record, shape=(length,) * len(record.shape))
+    if shift is None and isinstance(record, Edges):
+        advice = "use --shift S to solve with A = S I - B, or --kind coordinates if the rows are entries of A"
+        raise a_source.error(f"a hypergraph gives a nonnegative B; {advice}")
     if n != length:
         raise b_source.error(
             f"b has {count(length, 'entry', 'entries')}, but the tensor in {a_source.path} has n = {n}"
         )
-    if shift is None and isinstance(record, Edges):
-        raise a_source.error("a hypergraph gives a nonnegative B; use --shift S to solve with A = S I - B")
     if shift is None and isinstance(record, Factors):
         return dense(in_float64(record), a_source)  # the signs of A show only in its entries
     return record
+
+
+def _write(target: Target, result: dict[str, Any]) -> None:
+    if target.suffix == ".json":
+        target.write_text(json_text(result) + "\n")
+    elif "labels" in result and target.suffix in (*SPREADSHEETS, ".txt"):
+        write_values(target, "x", result["labels"], result["x"])
+    else:
+        _formats.write(target, np.array(result["x"]))
+        if "labels" in result:
+            log.info("%s: it holds x in the order of the nodes; .csv and .json also hold their labels", target.path)
 
 
 def _print(result: dict[str, Any]) -> None:

@@ -24,13 +24,18 @@ def load(
     skip_rows: int | None = None,
     encoding: str | None = None,
     max_bytes: int | None = None,
+    edge_column: int | None = None,
+    weight: str | int | None = None,
+    max_edge_size: int | None = None,
 ) -> Any:
     """Read a tensor, a vector or a hypergraph. The content decides the format, and options settle what it leaves open.
 
     Args:
         path: the file, which may be gzipped.
-        variable: which variable of a `.mat` or `.npz` file; by default A, or else the only tensor.
-        kind: what a table or a 2-D array holds: "vector", "matrix", "coordinates" or "hypergraph".
+        variable: which variable of a `.mat` or `.npz` file, or sheet of an `.xlsx` file; by default A, or else
+            the only tensor.
+        kind: what a table or a 2-D array holds: "vector", "matrix", "coordinates", "hypergraph" (an edge in each
+            row) or "incidence" (an edge and one of its nodes in each row).
         index_base: 0 or 1; by default 1, unless some index is 0.
         matrix_order: whether a Tensor Toolbox `matrix` is listed by "rows" (pyttb) or "columns" (MATLAB).
         delimiter: the mark between cells: a comma, semicolon, tab, space or bar.
@@ -38,6 +43,10 @@ def load(
         skip_rows: how many lines to skip at the top.
         encoding: that of a text file without a byte-order mark; by default UTF-8, or else Windows-1252.
         max_bytes: the most that the file may unpack to or declare, in place of the default limits.
+        edge_column: the column that names the edges, counted from 1.
+        weight: the name of the column or attribute that holds the edges' weights; or the column's number, counted
+            from 1; or "last" or "none".
+        max_edge_size: leave out the edges that have more nodes, and the nodes that are only in those.
 
     Returns:
         A NumPy array for dense data, 1-D for a row or a column; or a `SparseTensor`, `CPTensor` or `HypergraphTensor`.
@@ -48,7 +57,20 @@ def load(
 
     What was skipped, merged or assumed is reported to the logger "jaxhom".
     """
-    options = Options(variable, kind, index_base, matrix_order, delimiter, decimal, skip_rows, encoding, max_bytes)
+    options = Options(
+        variable=variable,
+        kind=kind,
+        index_base=index_base,
+        matrix_order=matrix_order,
+        delimiter=delimiter,
+        decimal=decimal,
+        skip_rows=skip_rows,
+        encoding=encoding,
+        max_bytes=max_bytes,
+        edge_column=edge_column,
+        weight=None if weight is None else str(weight),
+        max_edge_size=max_edge_size,
+    )
     source = Source(path, options)
     record = _formats.read(source)
     if isinstance(record, np.ndarray):

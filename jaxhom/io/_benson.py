@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ._indices import is_whole
+from ._numbers import is_whole
 from ._records import Edges, Record
-from ._sheet import Sheet, rows_of
 from ._source import Source, quote
+from ._tables import Sheet, rows_of
 from ._target import Target, write_columns
 
 SUFFIXES = ("-nverts.txt",)

@@ -1,22 +1,24 @@
 """The list of formats, and reading and writing records in whichever of them fits.
 
-A format is a module with `SUFFIXES`, `claims(source)`, `read(source)`, `writes(target, record)` and
-`write(target, record)`. The first one in `FORMATS` that claims a file reads it.
+A format that is read is a module with `claims(source)` and `read(source)`. The first that claims a file reads it, and
+any other text is a table. One that is written has `SUFFIXES`, `writes(target, record)` and `write(target, record)`.
 """
 
 import struct
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from . import _benson, _edge_list, _hif, _mat, _npy, _npz, _table, _toolbox
+from . import _benson, _foreign, _hif, _hmetis, _mat, _matrix_market, _npy, _npz, _octave, _tables, _toolbox, _xlsx
 from ._records import Coordinates, Edges, Factors, Record, dense, is_vector
 from ._source import FileError, Options, Source, count, shape_text
 from ._target import Target
 
 _BINARY: tuple[Any, ...] = (_npy, _npz, _mat)
-FORMATS = (*_BINARY, _benson, _hif, _toolbox, _edge_list, _table)
+_TEXT: tuple[Any, ...] = (_benson, _hif, _toolbox, _matrix_market, _hmetis, _octave)
+_WRITTEN = (*_BINARY, _benson, _hif, _toolbox, *_tables.WRITTEN)
 
 
 def read(source: Source) -> Record:
@@ -24,7 +26,7 @@ def read(source: Source) -> Record:
     if not source.data:
         raise source.error("it is empty")
     try:
-        record = _format_of(source).read(source)
+        record = _reader_of(source)(source)
     except FileError:
         raise
     except (ValueError, TypeError, LookupError, OverflowError, AttributeError, struct.error, zlib.error) as error:
@@ -32,8 +34,10 @@ def read(source: Source) -> Record:
     finally:
         source.release()
     if isinstance(record, Edges):
-        return record.cleaned(source)
-    if source.options.kind == "hypergraph":
+        if source.wants("vector"):
+            raise source.error("it holds a hypergraph, not a vector")
+        return _within_size(record.cleaned(source), source)
+    if source.options.asks_for_edges:
         raise source.error(f"it holds numbers of shape {shape_text(record.shape)}, not a hypergraph")
     if source.wants("vector") and not is_vector(record):
         raise source.error(f"it holds a tensor of shape {shape_text(record.shape)}, not a vector")
@@ -41,17 +45,37 @@ def read(source: Source) -> Record:
     return dense(record, source).ravel() if is_vector(record) and not keep_axes else record
 
 
-def _format_of(source: Source) -> Any:
-    for module in FORMATS:
-        if module not in _BINARY and source.suffix in (".npy", ".npz"):
-            raise source.error("it does not start as a NumPy file does, so it is damaged or misnamed")
-        if module.claims(source):
-            return module
+def _within_size(edges: Edges, source: Source) -> Edges:
+    """Without the edges above `max_edge_size`. A solve keeps their nodes, since b has a value for each."""
+    limit = source.options.max_edge_size
+    if limit is None or edges.sizes.max() <= limit:
+        return edges
+    if edges.sizes.min() > limit:
+        raise source.error(
+            f"{source.option('max_edge_size', limit)} leaves no edge: the smallest has {edges.sizes.min():,} nodes"
+        )
+    small = edges.of_edges(edges.sizes <= limit)
+    remark = f"left out {count(len(edges.sizes) - len(small.sizes), 'edge')} of more than {count(limit, 'node')}"
+    if source.role != "tensor" and (stranded := edges.has_edge & ~small.has_edge).any():
+        small = small.of_nodes(~stranded)
+        remark += f", and {count(int(stranded.sum()), 'node')} that no other edge holds"
+    source.note(remark)
+    return small
+
+
+def _reader_of(source: Source) -> Callable[[Source], Record]:
+    if _xlsx.is_workbook(source):
+        source.replace_text(_xlsx.text_of(source))
+    elif module := next((module for module in _BINARY if module.claims(source)), None):
+        return module.read
+    _foreign.check(source)
+    module = next((module for module in _TEXT if module.claims(source)), None)
+    return module.read if module else _tables.read
 
 
 def check_suffix(target: Target) -> None:
     """Refuse a name that no format has, before any work is done."""
-    suffixes = dict.fromkeys(suffix for module in FORMATS for suffix in module.SUFFIXES)
+    suffixes = dict.fromkeys(suffix for module in _WRITTEN for suffix in module.SUFFIXES)
     if target.suffix not in suffixes:
         raise target.error(f"its name must end in one of {', '.join(suffixes)}, which .gz may follow")
 
@@ -67,7 +91,7 @@ def write(target: Target, record: Record, *, frostt: bool = False, max_bytes: in
             target.warn(f"added up {count(repeats, 'repeated entry', 'repeated entries')}")
     limits = Source(target.path, Options(max_bytes=max_bytes))
     if frostt:
-        return _table.write(target, dense(record, limits) if isinstance(record, Factors) else record)  # type: ignore[arg-type]
+        return _tables.write_entries(target, dense(record, limits) if isinstance(record, Factors) else record)  # type: ignore[arg-type]
     if not isinstance(record, Edges) and not _writer(target, record) and _writer(target, np.empty(0)):
         record = dense(record, limits)
     if not (writer := _writer(target, record)):
@@ -79,4 +103,4 @@ def write(target: Target, record: Record, *, frostt: bool = False, max_bytes: in
 
 
 def _writer(target: Target, record: Record) -> Any:
-    return next((module for module in FORMATS if module.writes(target, record)), None)
+    return next((module for module in _WRITTEN if module.writes(target, record)), None)

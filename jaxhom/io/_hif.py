@@ -52,26 +52,16 @@ def _read_hif(source: Source, document: dict[str, Any]) -> Edges:
     for number, incidence in enumerate(incidences):
         edge, node = (_label(source, incidence.get(key), f'"{key}" of incidence', number) for key in ("edge", "node"))
         members[edge].append(node)
-    weights: dict[Hashable, float] = {}
-    for number, record in enumerate(edges):
-        edge = _label(source, record.get("edge"), '"edge" of edge', number)
+    names = [_label(source, record.get("edge"), '"edge" of edge', number) for number, record in enumerate(edges)]
+    for edge in names:
         members.setdefault(edge, [])
-        if "weight" in record:
-            weight = record["weight"]
-            if type(weight) not in (int, float) or not math.isfinite(weight):
-                raise source.error(
-                    f"the weight of edge {quote(edge)} is {quote(json.dumps(weight))}, not a finite number"
-                )
-            if weights.setdefault(edge, weight) != weight:
-                raise source.error(f"edge {quote(edge)} is listed twice, with different weights")
+    weights = _weights(source, [(edge, record, record.get("attrs")) for edge, record in zip(names, edges, strict=True)])
     labels = [_label(source, record.get("node"), '"node" of node', number) for number, record in enumerate(nodes)]
 
     if network_type == "asc":
         source.note("it is a simplicial complex; only the faces that it lists are taken as edges")
     if unused := sum(incidence.get("weight", 1) != 1 for incidence in incidences):
         source.note(f"left out the weights of {count(unused, 'incidence')}; only an edge's weight counts")
-    if unused := sum(isinstance(edge.get("attrs"), dict) and "weight" in edge["attrs"] for edge in edges):
-        source.note(f'left out the "weight" among the "attrs" of {count(unused, "edge")}, as XGI\'s centralities do')
     return Edges.of_labels(list(members.values()), np.array([weights.get(edge, 1) for edge in members], float), labels)
 
 
@@ -82,7 +72,42 @@ def _read_xgi(source: Source, document: dict[str, Any]) -> Edges:
     if not (isinstance(edges, dict) and isinstance(nodes, dict) and all(type(e) is list for e in edges.values())):
         raise source.error('"edge-dict" must give a list of nodes for each edge, and "node-data" must be an object')
     members = [[_label(source, node, "a node of edge", k) for node in edge] for k, edge in enumerate(edges.values())]
-    return Edges.of_labels([list(map(str, edge)) for edge in members], nodes=nodes)
+    data = document.get("edge-data")
+    weights = _weights(source, [(edge, {}, attrs) for edge, attrs in data.items()] if isinstance(data, dict) else [])
+    return Edges.of_labels(
+        [list(map(str, edge)) for edge in members], np.array([weights.get(edge, 1) for edge in edges], float), nodes
+    )
+
+
+def _weights(source: Source, edges: list[tuple[Hashable, dict[str, Any], Any]]) -> dict[Hashable, float]:
+    """The weights of the edges that have one. Each edge comes with its record and its attributes."""
+    name = source.options.weight
+    if name == "none":
+        return {}
+    edges = [(edge, record, attrs if isinstance(attrs, dict) else {}) for edge, record, attrs in edges]
+    if name is None and (
+        unused := sum("weight" in attrs and attrs["weight"] != record.get("weight", 1) for _, record, attrs in edges)
+    ):
+        remark = f'left out the "weight" among the "attrs" of {count(unused, "edge")}, as XGI\'s centralities do'
+        source.warn(f"{remark}; to use it, give {source.option('weight', 'weight')}")
+    weights: dict[Hashable, float] = {}
+    for edge, record, attrs in edges:
+        fields = record | attrs if name else record
+        if (name or "weight") not in fields:
+            continue
+        weight = fields[name or "weight"]
+        if type(weight) not in (int, float) or not math.isfinite(weight):
+            raise source.error(f"the weight of edge {quote(edge)} is {quote(json.dumps(weight))}, not a finite number")
+        if weights.setdefault(edge, weight) != weight:
+            raise source.error(f"edge {quote(edge)} is listed twice, with different weights")
+    if name and not weights:
+        present = ", ".join(map(quote, {key: None for _, _, attrs in edges for key in attrs})) or "none"
+        raise source.error(f"no edge has the attribute {quote(name)}; their attributes are {present}")
+    if name and len(weights) < len(edges):
+        source.note(f"took 1 for the weight of {count(len(edges) - len(weights), 'edge')} without {quote(name)}")
+    if name or any(weight != 1 for weight in weights.values()):
+        source.details.append(f"weights from {quote(name or 'weight')}")
+    return weights
 
 
 def _records(source: Source, document: dict[str, Any], key: str) -> list[dict[str, Any]]:

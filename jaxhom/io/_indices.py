@@ -4,16 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ._numbers import is_whole
 from ._records import Coordinates
 from ._source import MAX_ORDER, FileError, Source, shape_text
-
-
-def is_whole(numbers: np.ndarray) -> np.ndarray:
-    """Which numbers are among 0, 1, 2, ... and held exactly."""
-    if numbers.dtype.kind != "f":
-        return (numbers >= 0) & (numbers.astype(np.int64) >= 0)
-    with np.errstate(invalid="ignore"):
-        return (numbers >= 0) & (numbers < np.float64(2**53)) & (numbers == np.floor(numbers))
 
 
 def coordinates(
@@ -62,3 +55,21 @@ def coordinates(
     counted_from_0 = indices.astype(np.int32)
     counted_from_0 -= base
     return Coordinates(counted_from_0, values, shape or extents, declared=shape is not None)
+
+
+def in_order_of(source: Source, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The values of a vector whose rows are numbered by `keys`, as those of a sorted data frame are."""
+    if source.options.kind == "coordinates":
+        return coordinates(source, keys[:, None], values).to_array()
+    order = np.argsort(keys, kind="stable")
+    is_in_order = bool((np.diff(keys) > 0).all())
+    if keys.min() in (0, 1) and (np.diff(keys[order]) == 1).all():
+        if not is_in_order:
+            source.details.append("placed by its index column")
+        return values[order]
+    doubt = f"its index column does not count its {len(keys):,} rows"
+    advice = f"to place them by it, with 0 in the gaps, use {source.option('kind', 'coordinates')}"
+    if not is_in_order:
+        raise source.error(f"{doubt}, and is not in order; remove it to take the values as they come, or {advice}")
+    source.warn(f"{doubt}; took the values as they come; {advice}")
+    return values.copy()

@@ -36,7 +36,7 @@ def read(source: Source) -> Record:
 def _read_archive(source: Source, archive: zipfile.ZipFile) -> Record:
     members = {member.filename[:-4]: member for member in archive.infolist() if member.filename.endswith(".npy")}
     if not members:
-        raise source.error("this archive holds no NumPy arrays; if it is a spreadsheet, save it as CSV")
+        raise source.error("this archive holds no NumPy arrays; if it is a spreadsheet, save it as .xlsx or CSV")
     source.reserve_unpacked(sum(member.file_size for member in members.values()), len(source.data))
 
     def array(name: str) -> np.ndarray:

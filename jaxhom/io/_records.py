@@ -87,9 +87,24 @@ class Edges:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     @property
+    def has_edge(self) -> np.ndarray:
+        """Which nodes are in some edge."""
+        return np.bincount(self.nodes, minlength=len(self.labels)) > 0
+
+    @property
     def isolated(self) -> int:
         """How many nodes are in no edge."""
-        return len(self.labels) - len(np.unique(self.nodes))
+        return int(np.sum(~self.has_edge))
+
+    def of_edges(self, keep: np.ndarray) -> Self:
+        """All nodes, and the edges where `keep` holds."""
+        return type(self)(self.nodes[keep[self.owners]], self.sizes[keep], self.labels, self.weights[keep])
+
+    def of_nodes(self, keep: np.ndarray) -> Self:
+        """The nodes where `keep` holds, and the edges that lie wholly among them."""
+        inside = self.of_edges(np.bincount(self.owners, ~keep[self.nodes]) == 0)
+        nodes, labels = (np.cumsum(keep) - 1)[inside.nodes], tuple(itertools.compress(self.labels, keep))
+        return dataclasses.replace(inside, nodes=nodes, labels=labels)
 
     def members(self) -> list[list[int]]:
         nodes, ends = self.nodes.tolist(), [0, *np.cumsum(self.sizes).tolist()]

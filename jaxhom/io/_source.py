@@ -1,20 +1,22 @@
 """A file being read: its bytes, the caller's options, the limits on its size, and how to complain about it."""
 
+import contextlib
 import dataclasses
 import functools
 import gzip
 import io
 import logging
 import math
+import numbers
 import os
 import zlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Literal, get_args
 
 from ._encoding import Text, decode
 
-Kind = Literal["vector", "matrix", "coordinates", "hypergraph"]
+Kind = Literal["vector", "matrix", "coordinates", "hypergraph", "incidence"]
 MatrixOrder = Literal["rows", "columns"]
 Role = Literal["tensor", "vector", "hypergraph"]
 
@@ -46,6 +48,9 @@ class Options:
     skip_rows: int | None = None
     encoding: str | None = None
     max_bytes: int | None = None
+    edge_column: int | None = None
+    weight: str | None = None
+    max_edge_size: int | None = None
 
     def __post_init__(self) -> None:
         choices = {
@@ -61,6 +66,17 @@ class Options:
         for name in ("skip_rows", "max_bytes"):
             if (getattr(self, name) or 0) < 0:
                 raise ValueError(f"{name} must not be negative")
+        for name in ("edge_column", "max_edge_size"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, numbers.Integral) and int(value) >= 1):
+                raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+
+    @property
+    def asks_for_edges(self) -> bool:
+        """Whether the caller has said that the file holds a hypergraph."""
+        if self.kind:
+            return self.kind in ("hypergraph", "incidence")
+        return self.edge_column is not None or self.weight is not None
 
 
 def quote(text: object) -> str:
@@ -97,6 +113,9 @@ class Source:
         self.suffix = suffix_of(self.path)
         self.paths = [self.path]  # with those of its companions, once they are read
         self.variable: str | None = None  # the one that was read, in a file that has several
+        self.nodes: Sequence[Hashable] | None = None  # the labels by which a vector may give its values
+        self.details: list[str] = []  # of how it was read, such as "weights from column 3"
+        self._is_quiet = False
 
     def _place(self, line: int | None) -> str:
         return f"{self.path}, line {line}" if line else str(self.path)
@@ -112,11 +131,22 @@ class Source:
 
     def note(self, remark: str, line: int | None = None) -> None:
         """Report what was skipped or merged."""
-        log.info("%s: %s", self._place(line), remark)
+        if not self._is_quiet:
+            log.info("%s: %s", self._place(line), remark)
 
     def warn(self, remark: str, line: int | None = None) -> None:
         """Report a reading that may not be the one meant."""
-        log.warning("%s: %s", self._place(line), remark)
+        if not self._is_quiet:
+            log.warning("%s: %s", self._place(line), remark)
+
+    @contextlib.contextmanager
+    def quiet(self) -> Iterator[None]:
+        """Report nothing, during a first look at the file."""
+        self._is_quiet = True
+        try:
+            yield
+        finally:
+            self._is_quiet = False
 
     def companion(self, path: Path) -> "Source":
         """Another file that belongs to this one."""
@@ -126,11 +156,14 @@ class Source:
     def wants(self, what: Literal["vector", "hypergraph"]) -> bool:
         return (self.options.kind or self.role) == what
 
+    @property
+    def limit(self) -> int:
+        return MAX_BYTES if self.options.max_bytes is None else self.options.max_bytes
+
     def reserve(self, size: int, what: str, line: int | None = None) -> None:
         """Refuse `what` if its `size` in bytes is over the limit."""
-        limit = MAX_BYTES if self.options.max_bytes is None else self.options.max_bytes
-        if size > limit:
-            raise self._too_large(f"{what} needs {_bytes_text(size)}, over the limit of {_bytes_text(limit)}", line)
+        if size > self.limit:
+            raise self._too_large(f"{what} needs {bytes_text(size)}, over the limit of {bytes_text(self.limit)}", line)
 
     def reserve_array(self, shape: Sequence[int], itemsize: int = 8, line: int | None = None) -> None:
         if len(shape) > MAX_ORDER or min(shape, default=0) < 0:
@@ -146,7 +179,7 @@ class Source:
         """Refuse to let `packed` bytes grow to `size` if that is over the limit, or looks like a bomb."""
         self.reserve(size, "unpacking it")
         if self.options.max_bytes is None and size > max(free, MAX_EXPANSION * packed):
-            growth = f"it unpacks to over {_bytes_text(free)} and over {MAX_EXPANSION} times its size"
+            growth = f"it unpacks to over {bytes_text(free)} and over {MAX_EXPANSION} times its size"
             raise self._too_large(f"{growth}, the limit for compressed data")
 
     def _too_large(self, cause: str, line: int | None = None) -> FileError:
@@ -183,6 +216,14 @@ class Source:
         if "\0" in text.content:
             line = text.content.count("\n", 0, text.content.index("\0")) + 1
             raise self.error("it holds binary data, so it is damaged or in a format that jaxhom does not read", line)
+        return self._without_skipped_rows(text)
+
+    def replace_text(self, table: str) -> None:
+        """From now on, stand for a file that holds this table, with tabs between its cells."""
+        self.suffix = ".tsv"
+        self.text = self._without_skipped_rows(Text(table, guessed=False))
+
+    def _without_skipped_rows(self, text: Text) -> Text:
         if self.options.skip_rows:
             *skipped, rest = text.content.split("\n", self.options.skip_rows)
             kept = rest if len(skipped) == self.options.skip_rows else ""
@@ -201,7 +242,7 @@ class Source:
             self.warn(f"{guess}; if that is wrong, use {self.option('encoding', 'NAME')}")
 
 
-def _bytes_text(size: int) -> str:
+def bytes_text(size: int) -> str:
     for unit, power in (("TiB", 40), ("GiB", 30), ("MiB", 20)):
         if size >> power:
             return f"{size / 2**power:.3g} {unit}" if size < 2**1000 else "more than any memory"

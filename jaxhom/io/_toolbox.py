@@ -8,10 +8,11 @@ from typing import IO
 
 import numpy as np
 
-from ._indices import coordinates, is_whole
+from ._indices import coordinates
+from ._numbers import is_whole
 from ._records import Coordinates, Edges, Factors, Record
-from ._sheet import Row, Sheet, rows_of, split_separator_line, without_comments
 from ._source import CHUNK, Source, count, quote, shape_text
+from ._tables import Row, Sheet, rows_of, split_separator_line, without_comments
 from ._target import Target, write_columns
 
 SUFFIXES = (".tns",)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._indices import coordinates, is_whole
+from ._indices import coordinates
+from ._numbers import is_whole
 from ._records import Edges, Factors, Record, is_vector, real
 from ._source import MAX_ORDER, FileError, Source, quote, shape_text
 
@@ -83,12 +84,14 @@ def to_record(source: Source, value: Value, name: str | None = None) -> Record:
 
 def _is_edge_array(source: Source, array: np.ndarray) -> bool:
     """Whether each row lists the nodes of an edge. An integer array that is not square can be nothing else of use."""
-    if source.options.kind is not None:
-        return source.options.kind == "hypergraph"
-    if array.ndim != 2 or array.shape[1] < 2 or source.role in ("tensor", "vector") or array.dtype.kind not in "iuf":
+    if source.options.kind or source.options.asks_for_edges:
+        return source.options.asks_for_edges
+    if array.ndim != 2 or array.shape[1] < 2 or source.role == "vector" or array.dtype.kind not in "iuf":
         return False
     rows, width = array.shape
-    if (source.role is None and (array.dtype.kind == "f" or rows <= width)) or not is_whole(array).all():
+    if source.role is None and (array.dtype.kind == "f" or rows <= width):
+        return False
+    if (source.role == "tensor" and rows == width) or not is_whole(array).all():
         return False
     distinct = np.mean(np.diff(np.sort(array[:1000], axis=1), axis=1).all(axis=1)) > 0.5
     if distinct and rows == width:
@@ -100,7 +103,15 @@ def _is_edge_array(source: Source, array: np.ndarray) -> bool:
 def _edges(source: Source, array: np.ndarray) -> Edges:
     if array.ndim != 2 or array.dtype.kind not in "iuf" or not is_whole(array).all():
         raise source.error("an array of edges must have one row for each edge, of whole numbers ≥ 0")
-    return Edges.of_numbers(array.ravel(), np.full(len(array), array.shape[1]))
+    options = source.options
+    if options.weight not in (None, "none") or (options.edge_column and options.kind == "hypergraph"):
+        raise source.error("an array of edges holds only nodes; to name its columns, save it as CSV")
+    if options.kind != "incidence" and options.edge_column is None:
+        return Edges.of_numbers(array.ravel(), np.full(len(array), array.shape[1]))
+    if array.shape[1] != 2 or (options.edge_column or 1) > 2:
+        raise source.error("an array of incidences must have two columns, one of edges and one of nodes")
+    edges, nodes = array.T[::-1] if options.edge_column == 2 else array.T
+    return Edges.of_numbers(nodes[np.argsort(edges, kind="stable")], np.unique(edges, return_counts=True)[1])
 
 
 class _Fields:

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import pyttb
 import scipy.io
@@ -146,3 +147,44 @@ def test_plot_without_matplotlib(run, system, monkeypatch):
     message = run("solve", "A.npy", "b.npy", "--plot", "x.png", status=2).stderr
     assert 'pip install ".[plot]"' in message
     assert "pip install matplotlib" in message
+
+
+@pytest.mark.parametrize("labels", ["12345", ["fox", "owl", "elk", "bat", "cod"]])
+def test_a_hypergraph_with_b_by_label(run, labels):
+    edges = [[0, 1, 2], [1, 2, 3], [2, 4, 3], [4, 0, 1]]
+    Path("H.txt").write_text("".join(" ".join(labels[node] for node in edge) + "\n" for edge in edges))
+    Path("b.csv").write_text("".join(f"{labels[node]},{node + 1}.0\n" for node in (3, 0, 4, 2, 1)))
+    result = run("solve", "H.txt", "b.csv", "--shift", 10, "-o", "x.csv")
+    assert "Read H.txt as 4 edges on 5 nodes\nRead b.csv as a vector of 5 values, by label\n" in result.stderr
+    header, *rows = (line.split(",") for line in Path("x.csv").read_text().splitlines())
+    assert (header, [label for label, _ in rows]) == (["node", "x"], list(labels))
+    x = jaxhom.load("x.csv")
+    Bx = [sum(np.prod(x[edge]) / x[node] for edge in edges if node in edge) for node in range(5)]
+    assert_allclose(10 * x**2 - Bx, [1, 2, 3, 4, 5], rtol=1e-12)
+    assert "--shift" in run("solve", "H.txt", "b.csv", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a,1\nb,2\n", "no value for 1 node, such as 'c'"),
+        ("a,1\nb,2\nd,3\n", "line 3: the hypergraph has no node 'd'"),
+        ("a,1\nb,2\nc,3\na,4\n", "line 4: the node 'a' already has a value, on line 1"),
+        ("node,b\na,1\nb,\nc,3\n", "line 3: the row has no value"),
+    ],
+)
+def test_b_by_label_must_name_each_node_once(run, text, message):
+    Path("H.txt").write_text("a b c\n")
+    Path("b.csv").write_text(text)
+    assert message in run("solve", "H.txt", "b.csv", "--shift", 10, status=2).stderr
+
+
+def test_both_from_one_workbook(run, system):
+    A, b, x = system
+    with pd.ExcelWriter("both.xlsx") as book:
+        pd.Series(b).sort_values().to_excel(book, sheet_name="b")
+        entries = pd.DataFrame(np.argwhere(A) + 1, columns=list("ijk")).assign(value=A.ravel())
+        entries.to_excel(book, sheet_name="A")
+    result = run("solve", "both.xlsx", "--json")
+    assert_allclose(result.json["x"], x, rtol=1e-12)
+    assert "Read 'A' in both.xlsx as 27 entries of a 3 × 3 × 3 tensor" in result.stderr

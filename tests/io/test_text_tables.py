@@ -138,7 +138,6 @@ def test_ambiguity_names_the_option_that_settles_it(text, flag, option, expected
         ("A.tns", "tensor\n3\n2 2\n", "line 3: expected the sizes as 3 whole numbers"),
         ("A.tns", "tensor\n2\n2 2\n1\n2\n3\n", "line 3: 4 values should follow, not 3"),
         ("A.tns", "ktensor\n2\n2 2\n1\n1\n", "line 5: the file ends where 'matrix' should follow"),
-        ("A.txt", "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 1 1.5\n", "Matrix Market"),
         ("A.tns", "# nothing\n", "it is empty"),
     ],
 )

@@ -11,42 +11,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._source import CHUNK, FileError, Source, count, quote
+from .._numbers import SPREADSHEET_ERROR, decimal_mark, to_number
+from .._source import CHUNK, FileError, Source, count, quote
+from . import _names
 
 SAMPLE = 200  # rows that are looked at to tell how a file is laid out
 SPREADSHEETS = {".csv": ",", ".tsv": "\t"}
-REMARKS = re.compile(r"(?:remark|comment|note|description)s?", re.IGNORECASE)  # as the name of a column
 
 _PADDING = " \t,;|\xa0"  # what a blank row or the end of a row may be filled with
-_MISSING = r"#(?:DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!)"
 _COMMENTS = {
     '"#': re.compile(r'"(?<![^\n]")#(?!\w).*'),
-    "#": re.compile(rf"(?!{_MISSING})#(?<![\w.]#).*"),
+    "#": re.compile(rf"(?!{SPREADSHEET_ERROR})#(?<![\w.]#).*"),
     "%": re.compile(r"%(?<![^\n]%).*"),
     "//": re.compile(r"//(?<!\S//).*"),
     "```": re.compile(r"```(?<![^\n]```)\w*"),
 }
 _SEPARATOR_LINE = re.compile(r'\A"?sep=([,;\t|])"?(?=\n)', re.IGNORECASE)
 _NUMERIC_ROW = re.compile(r'[\s"]*[-+−]?[.,]?\d[-+−.,;|"\s\deEdD]*')
-_MEANT_AS_NUMBER = re.compile(rf"[-+−(]?[.,]?\d.*|[-+]?(?:nan|inf|infinity)|n/?a|null|none|{_MISSING}", re.IGNORECASE)
-_SPELLINGS = str.maketrans("dD−", "ee-")
-_GROUPED = {  # by decimal mark
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, \xa0\u202f']\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. \xa0\u202f']\d{3})+(,\d*)?"),
-}
-# A comma that cannot be grouping thousands: not before exactly three digits, or after a lone 0 or four digits.
-_DECIMAL_COMMA = r",(?:(?<=\d,)(?:\d{1,2}(?!\d)|\d{4}|\d{3}[eEdD])|(?<=\D0,)\d|(?<=^0,)\d|(?<=\d{4},)\d)"
 
 
 class Row(NamedTuple):
     text: str
     start: int  # offsets in the file's text
     end: int
-
-
-def meant_as_number(field: str) -> bool:
-    """Whether a field is a number, a damaged one or a mark for a missing one, rather than a word."""
-    return bool(_MEANT_AS_NUMBER.fullmatch(field))
 
 
 def split_separator_line(text: str) -> tuple[str | None, str]:
@@ -70,18 +57,29 @@ def without_comments(text: str) -> str:
     return text
 
 
+def without_margin(text: str) -> str:
+    """The text without empty columns at the left, which a table has that does not start in a sheet's first cell."""
+    first = re.match(r"[\s,;]*^([,;]+)", text, re.MULTILINE)
+    margin = first[1] if first else ""
+    while margin and re.search(rf"(?m)^(?!{margin}|[,; ]*$)", text):
+        margin = margin[:-1]
+    return re.sub(rf"(?m)^{margin}", "", text) if margin else text
+
+
 class Sheet:
     """The text of a file without its comments, and its delimiter and decimal mark."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, start: int = 0, delimiter: str | None = None) -> None:
         self.source = source
         declared, text = split_separator_line(source.text.content)
-        self.text = without_comments(text)
+        if start:  # what is above counts only for the numbers of lines
+            text = "\n" * source.text.content.count("\n", 0, start) + source.text.content[start:]
+        self.text = without_margin(without_comments(text))
         head = list(itertools.islice(self.rows(), SAMPLE))
         self.sample = [row for row in head if _NUMERIC_ROW.fullmatch(row.text)]
-        self.delimiter = source.options.delimiter or declared or self._find_delimiter(head)
+        self.delimiter = source.options.delimiter or delimiter or declared or self._find_delimiter(head)
         self.decimal = source.options.decimal or self._find_decimal()
-        self.columns: int | None = None  # how many are read, if there are remarks to their right
+        self.columns = slice(0, None)  # those that are read; the others hold the names of rows, or remarks
 
     def rows(self, start: int = 0, end: int | None = None) -> Iterator[Row]:
         return rows_of(self.text, start, end)
@@ -97,9 +95,8 @@ class Sheet:
         return self.source.error(cause, self.line(row))
 
     def _find_delimiter(self, head: list[Row]) -> str:
-        for row in head[:10]:  # rows that end in remarks are not in the sample, so go by their header
-            if header := re.search(rf'([,;|\t]) ?"?{REMARKS.pattern}"?$', row.text, re.IGNORECASE):
-                return header[1]
+        if mark := self._mark_in_header(head):
+            return mark
         lines = [row.text.strip() for row in self.sample or head]
         unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines]
 
@@ -112,6 +109,17 @@ class Sheet:
         if mostly(r"[^,\s]\s+[^,\s]") or not any("," in line for line in unquoted):
             return " "
         return " " if self._is_column_with_decimal_commas(lines, head) else ","
+
+    def _mark_in_header(self, head: list[Row]) -> str | None:
+        """Rows that end in remarks are not in the sample, and those that lack their values end in the mark."""
+        for row, below in itertools.pairwise(head[:10]):
+            if not (last := re.search(r'([,;|\t]) ?"?([^,;|\t"]+)"?$', row.text)):
+                continue
+            mark, name = last[1], last[2].lower()
+            lacks_value = mark not in below.text and self.text[below.start : below.end].rstrip(" ").endswith(mark)
+            if _names.REMARKS.fullmatch(name) or (lacks_value and _names.is_value(name)):
+                return mark
+        return None
 
     def _is_column_with_decimal_commas(self, lines: list[str], head: list[Row]) -> bool:
         """Tell `1,5` the number from `1,5` the pair."""
@@ -127,7 +135,11 @@ class Sheet:
             return True
         firsts = [line.partition(",")[0] for line in lines]
         if not any(firsts == [str(k + base) for k in range(len(lines))] for base in (0, 1)):
-            self.source.note(f"read {quote(lines[0])} as one number with a decimal comma")
+            remark = f"read {quote(lines[0])} as one number with a decimal comma"
+            if any(set(firsts) == {str(k + base) for k in range(len(lines))} for base in (0, 1)):
+                self.source.warn(f"{remark}; if it is an index and a value, use {self.source.option('decimal', '.')}")
+            else:
+                self.source.note(remark)
             return True
         doubt = f"{quote(lines[0])} may be one number with a decimal comma, or an index and a value"
         raise self.error(f"{doubt}; use {self.source.option('decimal', ',', '.')}", self.sample[0])
@@ -137,9 +149,7 @@ class Sheet:
         if self.text.find('"' if self.delimiter == "," else ",", start) < 0:
             return "."
         cells = " ".join(self.text[start:].split('"')[1::2]) if self.delimiter == "," else self.text[start:]
-        if re.search(_DECIMAL_COMMA, cells) or (self.delimiter == ";" and "." not in cells):
-            return ","
-        return "."
+        return decimal_mark(cells, self.delimiter == ";")
 
     def fields(self, row: Row) -> list[str]:
         if self.delimiter == " ":
@@ -153,22 +163,14 @@ class Sheet:
             fields = row.text.split(self.delimiter)
         while fields and not fields[-1].strip():
             fields.pop()
-        return [field.strip() for field in fields[: self.columns]]
+        return [field.strip() for field in fields[self.columns]]
 
     def numbers(self, row: Row) -> list[float]:
-        return [self._number(field, row) for field in self.fields(row)]
-
-    def _number(self, field: str, row: Row) -> float:
-        text = field.translate(_SPELLINGS)
-        if grouped := _GROUPED[self.decimal].fullmatch(text):
-            if not (grouped[1] or self.source.options.decimal) and re.fullmatch(r"[-+]?\d+[.,]\d+", text):
-                doubt = f"the mark in {quote(field)} may start the decimals or group thousands"
-                raise self.error(f"{doubt}; name the decimal mark with {self.source.option('decimal', '.', ',')}", row)
-            text = re.sub(rf"[^-+\d{self.decimal}]", "", text)
+        fields = self.fields(row)
         try:
-            return float(text.replace(self.decimal, ".").replace("_", "?"))  # Python alone allows 1_000
-        except ValueError:
-            raise self._bad_row(f"{quote(field)} is not a number" if field else "a cell is empty", row) from None
+            return [to_number(self.source, field, self.decimal) for field in fields]
+        except ValueError as error:
+            raise self._bad_row(str(error), row) from None
 
     def _bad_row(self, cause: str, row: Row) -> FileError:
         if row.start == next(self.rows()).start:
@@ -177,12 +179,15 @@ class Sheet:
 
     def grid(self, start: int, width: int) -> np.ndarray:
         """The rows from `start` on, each of which must have `width` numbers."""
-        blocks = [np.empty((0, width))]
+        blocks, skipped = [np.empty((0, width))], self.columns.start
         for first, last in self._blocks(start, len(self.text)):
-            block = self._parse_quickly(self.text[first:last], indices=width - 1)
-            if block is None or block.shape[1] != width:
-                block = np.array([self._full_row(row, width) for row in self.rows(first, last)]).reshape(-1, width)
-            blocks.append(block)
+            block = self._parse_quickly(self.text[first:last], indices=skipped + width - 1)
+            if block is None or block.shape[1] != skipped + width:
+                blocks.append(
+                    np.array([self._full_row(row, width) for row in self.rows(first, last)]).reshape(-1, width)
+                )
+            else:
+                blocks.append(block[:, skipped:])
         return np.concatenate(blocks)
 
     def _full_row(self, row: Row, width: int) -> list[float]:
@@ -211,7 +216,7 @@ class Sheet:
 
     def _parse_quickly(self, block: str, indices: int = 0) -> np.ndarray | None:
         """Parse in C, over ten times as fast as `numbers`. Anything odd gives None, and is left to that method."""
-        if self.columns is not None:
+        if self.columns.stop is not None:
             return None
         if self.decimal == ",":
             if "." in block or self.delimiter == ",":

@@ -1,0 +1,78 @@
+"""Whether a cell is a number, and which one."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ._source import Source, quote
+
+SPREADSHEET_ERROR = r"#(?:DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?|NULL!)"
+NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+MISSING = re.compile(r"nan|n/?a|null|none|<na>|<missing>|#n/a", re.IGNORECASE)
+
+# As a count is typed, as a column of floats has it, and as NumPy's savetxt and MATLAB's save -ascii write it.
+_WHOLE = re.compile(r"(?P<digits>0|[1-9]\d{0,17})(?:[.,]0*)?|\d(?:[.,]\d+)?[eE]\+[01]\d", re.ASCII)
+_MEANT_AS_NUMBER = re.compile(
+    rf"[-+−(]?[.,]?\d.*|[-+]?(?:nan|inf|infinity)|{MISSING.pattern}|{SPREADSHEET_ERROR}", re.I
+)
+_SPELLINGS = str.maketrans("dD−", "ee-")
+_GROUPED = {  # by decimal mark
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[, \xa0\u202f']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[. \xa0\u202f']\d{3})+(,\d*)?"),
+}
+# A comma that cannot be grouping thousands: not before exactly three digits, or after a lone 0 or four digits.
+_DECIMAL_COMMA = r",(?:(?<=\d,)(?:\d{1,2}(?!\d)|\d{4}|\d{3}[eEdD])|(?<=\D0,)\d|(?<=^0,)\d|(?<=\d{4},)\d)"
+
+
+def meant_as_number(cell: str) -> bool:
+    """Whether a cell is a number, a damaged one or a mark for a missing one, rather than a word."""
+    return bool(_MEANT_AS_NUMBER.fullmatch(cell))
+
+
+def whole_number(cell: str) -> int | None:
+    """The one of 0, 1, 2, ... that a cell spells. Leading zeros, as in 007, make it a word."""
+    match = _WHOLE.fullmatch(cell)
+    if not match:
+        return None
+    if match["digits"]:
+        return int(match["digits"])
+    number = float(cell.replace(",", "."))
+    return int(number) if number.is_integer() and number < 2**53 else None
+
+
+def is_fraction(cell: str) -> bool:
+    return bool(re.search(r"[.,]|[eE]-", cell) and NUMBER.fullmatch(cell)) and whole_number(cell.lstrip("-+−")) is None
+
+
+def counts_rows(column: Sequence[str]) -> bool:
+    """Whether these cells count up from 0 or from 1."""
+    first = whole_number(column[0])
+    return first in (0, 1) and all(whole_number(cell) == number for number, cell in enumerate(column, first or 0))
+
+
+def decimal_mark(cells: str, between_semicolons: bool) -> str:
+    """The decimal mark of the numbers in a text that has no commas between them."""
+    return "," if re.search(_DECIMAL_COMMA, cells) or (between_semicolons and "." not in cells) else "."
+
+
+def to_number(source: Source, cell: str, decimal: str) -> float:
+    """The number in a cell. The `ValueError` gives only the cause, since finding the line may be slow."""
+    text = cell.translate(_SPELLINGS)
+    if grouped := _GROUPED[decimal].fullmatch(text):
+        if not (grouped[1] or source.options.decimal) and re.fullmatch(r"[-+]?\d+[.,]\d+", text):
+            doubt = f"the mark in {quote(cell)} may start the decimals or group thousands"
+            raise ValueError(f"{doubt}; name the decimal mark with {source.option('decimal', '.', ',')}")
+        text = re.sub(rf"[^-+\d{decimal}]", "", text)
+    try:
+        return float(text.replace(decimal, ".").replace("_", "?"))  # Python alone allows 1_000
+    except ValueError:
+        raise ValueError(f"{quote(cell)} is not a number" if cell else "a cell is empty") from None
+
+
+def is_whole(numbers: np.ndarray) -> np.ndarray:
+    """Which numbers are among 0, 1, 2, ... and held exactly."""
+    if numbers.dtype.kind != "f":
+        return (numbers >= 0) & (numbers.astype(np.int64) >= 0)
+    with np.errstate(invalid="ignore"):
+        return (numbers >= 0) & (numbers < np.float64(2**53)) & (numbers == np.floor(numbers))
