@@ -1,5 +1,6 @@
 """What a solve returns, and what it raises."""
 
+import dataclasses
 import enum
 from typing import Any
 
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .runtime import Count, Flag, Scalar, Vector
+from .runtime import Count, Flag, Scalar, Vector, exportable, is_readable, show
 
 
 class Status(enum.IntEnum):
@@ -86,7 +87,25 @@ class Outcome(eqx.Module):
         """The status in words; for a batch, a list of them. Not available under a trace."""
         return np.vectorize(lambda code: Status(code).message, otypes=[object])(np.asarray(self.status)).tolist()
 
+    def __repr__(self) -> str:
+        if not is_readable(self):
+            return super().__repr__()
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        return show(type(self).__name__, fields | {"status": _in_words(np.asarray(self.status))})
 
+
+def _in_words(statuses: np.ndarray) -> str:
+    """The name of one status, or how often each occurs in a batch."""
+    if statuses.dtype.kind != "i" or not np.isin(statuses, list(Status)).all():  # as in a gradient, or a sum
+        return str(statuses)
+    if statuses.ndim == 0:
+        status = Status(int(statuses))
+        return status.name if status == Status.SUCCESS else f"{status.name} ({status.message})"
+    codes, counts = np.unique(statuses, return_counts=True)
+    return f"[{', '.join(f'{count} × {Status(code).name}' for code, count in zip(codes, counts, strict=True))}]"
+
+
+@exportable
 class Stats(eqx.Module):
     """The work done.
 
@@ -103,6 +122,7 @@ class Stats(eqx.Module):
     rejected_steps: Count
 
 
+@exportable
 class Path(eqx.Module):
     """The accepted points from t = 0 on. Rows from `count` on are NaN."""
 
@@ -111,6 +131,7 @@ class Path(eqx.Module):
     count: Count
 
 
+@exportable
 class Solution(Outcome):
     """The answer and its accuracy, or the reason why there is none.
 
@@ -132,6 +153,7 @@ class Solution(Outcome):
     path: Path | None
 
 
+@exportable
 class PerronPair(Outcome):
     """The spectral radius of a nonnegative tensor, and its positive eigenvector.
 

@@ -7,7 +7,7 @@ import pytest
 
 import jaxhom
 from experiments import families
-from tests.checks import assert_close, relative_error, thorough
+from tests.checks import assert_close, compilations, relative_error, thorough
 
 rng = np.random.default_rng(0)
 A, b, x = families.stack(families.chosen(rng, 3, 4) for _ in range(37))
@@ -105,3 +105,22 @@ def test_batch_under_vmap():
 def test_wrong_calls(arguments, options, error, words):
     with pytest.raises(error, match=words):
         jaxhom.solve_batch(*arguments, **options)
+
+
+def test_sizes_near_each_other_share_one_program():
+    A, b, x = families.stack(families.chosen(rng, 2, 3, gap=10) for _ in range(8))
+    A, b = jnp.asarray(A), jnp.asarray(b)
+    parts = [(A[:size], b[:size]) for size in (5, 6, 7, 8)]
+    with compilations() as seen, jax.transfer_guard("disallow"):
+        batches = [jaxhom.solve_batch(*part, method=jaxhom.Descent()) for part in parts]
+    assert len(seen) == 1
+    for batch in batches:
+        assert relative_error(batch.x, x[: len(batch.status)]) < 1e-12
+
+
+def test_no_implicit_transfer_in_blocks_or_for_the_rare_work():
+    arguments = jax.device_put((A * 1e-200, b * 1e200), jax.devices()[1])
+    with jax.transfer_guard("disallow"):
+        batch = jaxhom.solve_batch(*arguments, chunk_size=5, progress=True)
+    assert batch.x.devices() == {jax.devices()[1]}
+    assert relative_error(batch.x, x * 1e200) < 1e-11

@@ -58,6 +58,34 @@ def test_derivatives_do_not_depend_on_units(of_A, of_b):
     assert_close(jacobian_in_b(A * of_A, b * of_b), J_inverse / np.sqrt(of_A) / np.sqrt(of_b))
 
 
+@pytest.mark.parametrize("differentiate", [jax.jacfwd, thorough(jax.jacrev)])
+def test_a_matrix_has_its_inverse_for_a_jacobian_also_at_zeros(differentiate):
+    matrix = np.array([[2.0, -1], [0, 2]])
+    for b in ([1.0, 0], [0.0, 0]):
+        of_A, of_b = differentiate(solution, argnums=(0, 1))(matrix, np.array(b))
+        assert_close(of_b, [[0.5, 0.25], [0, 0.5]])
+        np.testing.assert_allclose(of_A, -np.einsum("ij,k->ijk", of_b, of_b @ np.array(b)), atol=1e-15)
+
+
+@pytest.mark.thorough
+def test_a_singular_part_that_the_least_solution_avoids_is_held_at_zero():
+    def least(matrix):
+        return jax.jacfwd(solution, argnums=1)(matrix, np.array([1.0, 0, 0]), branch="least")
+
+    singular = np.array([[2.0, -1, 0], [0, 1, -1], [0, -1, 1]])
+    assert_close(least(singular), np.diag([0.5, 0, 0]))
+    assert_close(least(singular + np.eye(3)), np.linalg.inv(singular + np.eye(3)))
+
+
+def test_a_function_with_only_a_reverse_rule_is_refused():
+    square = jax.custom_vjp(lambda x: x**2)
+    square.defvjp(lambda x: (x**2, x), lambda x, cotangent: (2 * x * cotangent,))
+    B = jaxhom.FunctionTensor(square, 2, 3)
+    assert_close(jax.grad(lambda x: B(x).sum())(np.ones(2)), [2, 2])
+    with pytest.raises(TypeError, match="forward mode"):
+        jaxhom.solve(jaxhom.shifted(3.0, B), np.ones(2))
+
+
 def test_zeros_of_x_are_held_at_zero():
     A = families.minus(2, np.zeros((4, 4, 4)))
     A[0, 1, 1] = A[0, 2, 2] = A[2, 3, 3] = -1

@@ -57,6 +57,7 @@ before = dict(jax.config.values), dict(os.environ)
 for name in jaxhom.__all__:
     getattr(jaxhom, name)
 assert jaxhom.solve([[2]], [4]).x.dtype == "float32"
+assert jaxhom.solve([[2]], [4], save_path=True).path.count == 2
 with jax.enable_x64(True):  # worker threads and callbacks are outside this block
     A, b = jaxhom.SparseTensor([[0, 0]], [3], 1), jax.numpy.ones((64, 1))
     batch = jaxhom.solve_batch(A, b, in_axes=(None, 0), chunk_size=2, linear_solver=jaxhom.SparseDirect())

@@ -7,8 +7,8 @@ import pytest
 from jax import lax
 from jax.custom_batching import custom_vmap
 
-from jaxhom.runtime import in_any_lane, when
-from jaxhom.runtime._lanes import map_in_lanes
+from jaxhom.runtime import by_platform, in_any_lane, when
+from jaxhom.runtime._lanes import _replay, map_in_lanes
 
 SHARED = np.linspace(1, 2, 4)
 
@@ -37,6 +37,7 @@ RULES = {
     "slice at its own place": lambda x: x[jnp.argmax(x[:, 0])],
     "shared branch": lambda x: when(x[0, 0] > 0.5, lambda y: 2 * y, x),
     "shared branch not taken": lambda x: when(x[0, 0] > 5, lambda y: 2 * y, x),
+    "branch by platform": lambda x: by_platform(x, cpu=jnp.sin, accelerator=jnp.cos),
     "own branch": lambda x: lax.cond(x[0, 0] > 0.5, lambda: x, lambda: -x),
     "shared loop": halve_together,
     "own loop": lambda x: lax.while_loop(lambda y: y.max() > 0.1, lambda y: y / 2, x**4),
@@ -49,6 +50,12 @@ RULES = {
 @pytest.mark.parametrize("name", RULES)
 def test_rule(name):
     batch = np.random.default_rng(0).random((7, 3, 4))
-    in_lanes, vmapped = jax.jit(lambda batch: (map_in_lanes(RULES[name], batch), jax.vmap(RULES[name])(batch)))(batch)
+    in_lanes, vmapped = jax.jit(lambda batch: (_replay(RULES[name], batch), jax.vmap(RULES[name])(batch)))(batch)
     for actual, expected in zip(jax.tree.leaves(in_lanes), jax.tree.leaves(vmapped), strict=True):
         np.testing.assert_allclose(actual, expected, rtol=1e-14, strict=True)
+
+
+def test_a_rule_that_no_longer_fits_falls_back_to_vmap(monkeypatch):
+    monkeypatch.setattr("jaxhom.runtime._lanes._while_together", lambda inputs, lanes, renamed: None)
+    batch = np.random.default_rng(0).random((7, 3, 4))
+    np.testing.assert_array_equal(map_in_lanes(halve_together, batch), jax.vmap(halve_together)(batch))

@@ -1,6 +1,7 @@
 """The call itself: shapes, types, options and what it returns."""
 
 import pickle
+import re
 
 import jax
 import jax.numpy as jnp
@@ -150,3 +151,13 @@ def test_warns_when_float64_is_cut():
 def test_wrong_calls(arguments, options, error, words):
     with pytest.raises(error, match=words):
         jaxhom.solve(*arguments, **options)
+
+
+def test_printing_shows_what_happened():
+    solved, refused = (jaxhom.solve([[2.0, -1], [0, 4]], b, throw=False) for b in ([1.0, 1], [1.0, -1]))
+    assert "status=SUCCESS" in repr(solved) and "x=[0.625, 0.25 ]" in str(solved)
+    assert float(re.search("error_bound=(.*),", repr(solved))[1]) == pytest.approx(float(solved.error_bound), 1e-6, 0)
+    assert "status=NEGATIVE_B (b has a negative entry" in repr(refused) and "x=[nan, nan]" in repr(refused)
+    batch = jax.tree.map(lambda *leaves: np.stack(leaves), solved, refused, solved)
+    assert "status=[2 × SUCCESS, 1 × NEGATIVE_B]" in repr(batch)
+    assert "f64[2]" in repr(jax.eval_shape(lambda: solved))

@@ -1,42 +1,54 @@
-"""A concrete batch on one device, in blocks that the host hands out. One XLA program would use a single core."""
+"""A concrete batch on one device, in blocks that the host hands out.
 
-from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+One XLA program would use a single core of a CPU, and would be compiled again for each size of batch. Blocks have only
+a few sizes.
+"""
+
+import collections
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
-import numpy as np
 
 from .._results import Solution, Status
-from ..runtime import CORES, aligned_empty, on_cpu
+from ..runtime import CORES, Footprint, home_of, join_rows, lies_on_cpu, take_rows
 from ._batch import Batch
-from ._chunks import begin_range, resume_range
+from ._passes import begin_all, resume_all
 from ._problem import Options
 from ._task import method_of
 
-_CHUNKS_IN_A_BLOCK = 8  # at least, so that dispatching a block costs little beside solving it
-_STEPS_OF_A_BAR = 64
+_CPU_CHEAP, _ACCELERATOR_CHEAP = 2**20, 2**24  # numbers: a smaller block would cost more to hand out than to solve
+_LEAST_PADDED = 8  # systems, if they are cheap
+_BLOCKS_FOR_A_CORE = 2  # at least, so that none waits long for another
+_STEPS_OF_A_BAR = 32  # at least
 _WAITING = int(Status.NEEDS_CONTINUATION)  # NumPy is slow to compare with an enum
 
-_begin_block = jax.jit(begin_range, static_argnums=(2, 3, 4))
-_resume_block = jax.jit(resume_range, static_argnums=(3, 4))
+_begin_block = jax.jit(begin_all, static_argnames=("options", "chunk", "on_cpu"))
+_resume_block = jax.jit(resume_all, static_argnames=("options", "chunk", "on_cpu"))
 
 
-def solve_in_blocks(batch: Batch, options: Options, chunk: int, progress: bool) -> Solution:
+def solve_in_blocks(batch: Batch, options: Options, chunk: int | None, progress: bool) -> Solution:
     """The solutions of a batch that is not empty."""
-    size = _block_size(batch.size, chunk, progress)
-    starts = [min(start, batch.size - size) for start in range(0, batch.size, size)]  # the last block overlaps
-    batch, on_device = jax.device_put((batch, starts))
-    arguments = [(batch, start) for start in on_device]
-    blocks = _run(_begin_block, arguments, (size, chunk, options), "Solving" if progress else None)
+    footprint, device = batch.footprint(options), home_of(batch)
+    on_cpu = lies_on_cpu(jax.device_put(0, device))
+    workers = CORES if on_cpu else 1
+    wanted = _STEPS_OF_A_BAR if progress else _BLOCKS_FOR_A_CORE * workers if on_cpu else 1
+    size = _block_size(batch.size, footprint, chunk or footprint.chunk(on_cpu), wanted, on_cpu)
+    shared, static = jax.device_put(batch.shared, device), {"options": options, "chunk": chunk, "on_cpu": on_cpu}
 
-    waiting = [k for k, block in enumerate(blocks) if _WAITING in jax.device_get(block.status)]
+    def run(program: Any, others: dict[int, Any], title: str) -> dict[int, Solution]:
+        """`program` on the blocks that start at these rows, each with one other argument."""
+        blocks = (Batch(shared, take_rows(batch.stacked, start, size, device)) for start in others)
+        results = _in_parallel(program, zip(blocks, others.values(), strict=True), static, min(workers, len(others)))
+        return dict(zip(others, with_bar(results, len(others), title) if progress else results, strict=True))
+
+    rows = {start: min(size, batch.size - start) for start in range(0, batch.size, size)}
+    blocks = run(_begin_block, jax.device_put(rows, device), "Solving")
+    waiting = {start: block for start, block in blocks.items() if _WAITING in jax.device_get(block.status)}
     if waiting and method_of(options).resumes:
-        begun = [(*arguments[k], blocks[k]) for k in waiting]
-        finished = _run(_resume_block, begun, (chunk, options), "Continuing" if progress else None)
-        for k, block in zip(waiting, finished, strict=True):
-            blocks[k] = block
-    return _join(blocks, overlap=len(starts) * size - batch.size)
+        blocks |= run(_resume_block, waiting, "Continuing")
+    return join_rows(list(blocks.values()), batch.size)
 
 
 def with_bar(steps: Iterable[Any], total: int, title: str) -> Iterable[Any]:
@@ -46,37 +58,39 @@ def with_bar(steps: Iterable[Any], total: int, title: str) -> Iterable[Any]:
     return track(steps, title, total, console=Console(stderr=True))
 
 
-def _workers() -> int:
-    return CORES if on_cpu() else 1
+def _block_size(systems: int, footprint: Footprint, chunk: int, wanted: int, on_cpu: bool) -> int:
+    """A size that gives about the `wanted` number of blocks. Only the last chunk of the last block is padding."""
+    cheap = (_CPU_CHEAP if on_cpu else _ACCELERATOR_CHEAP) // (footprint.each + footprint.shared // chunk)
+    if systems <= cheap:
+        return _rounded_up(max(systems, min(_LEAST_PADDED, cheap)), digits=1)
+    chunks = -(-systems // chunk)
+    width = min(chunk, _rounded_up(-(-systems // chunks), digits=3))  # padding wastes at most a quarter
+    share = min(max(cheap // 2, systems // wanted), _ACCELERATOR_CHEAP // footprint.each)
+    return max(width, _rounded_up(share + 1, digits=1) // 2)
 
 
-def _block_size(systems: int, chunk: int, progress: bool) -> int:
-    if progress:
-        count = min(max(_workers(), _STEPS_OF_A_BAR), systems // chunk)
-    else:
-        count = min(_workers(), systems // (chunk * _CHUNKS_IN_A_BLOCK))
-    return -(-systems // max(count, 1))
+def _rounded_up(number: int, digits: int) -> int:
+    """To so many binary digits."""
+    unit = 2 ** max(number.bit_length() - digits, 0)
+    return -(-number // unit) * unit
 
 
-def _run(program: Any, arguments: list[tuple], static: tuple, title: str | None) -> list[Solution]:
-    """`program` on each block's arguments, with a progress bar if there is a title."""
-    if len(arguments) == 1 and title is None:
-        return [jax.block_until_ready(program(*arguments[0], *static))]
-    executable = program.lower(*arguments[0], *static).compile()  # in this thread, where JAX's contexts are in force
-    with ThreadPoolExecutor(_workers()) as pool:
-        blocks = pool.map(lambda own: jax.block_until_ready(executable(*own)), arguments)
-        return list(blocks if title is None else with_bar(blocks, len(arguments), title))
+def _in_parallel(program: Any, arguments: Iterator[tuple], static: dict[str, Any], workers: int) -> Iterator[Solution]:
+    """The results in order. Arguments may be copies, so they are made only just before their turn."""
+    if workers == 1:
+        yield from (jax.block_until_ready(program(*own, **static)) for own in arguments)
+        return
+    executable: Callable[..., Solution] | None = None
+    pending: collections.deque[Future[Solution]] = collections.deque()
+    with ThreadPoolExecutor(workers) as pool:
+        for own in arguments:
+            # It is compiled in this thread, where JAX's contexts are in force.
+            executable = executable or program.lower(*own, **static).compile()
+            pending.append(pool.submit(_finish, executable, own))
+            if len(pending) > 2 * workers:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
 
 
-def _join(blocks: list[Solution], overlap: int) -> Solution:
-    """On the host, where that needs no further program."""
-    if len(blocks) == 1:
-        return blocks[0]
-
-    def join(*parts: jax.Array) -> np.ndarray:
-        *others, last = jax.device_get(parts)
-        rows = aligned_empty((len(parts) * len(last) - overlap, *last.shape[1:]), last.dtype)
-        return np.concatenate([*others, last[overlap:]], out=rows)
-
-    like = blocks[0].status
-    return jax.device_put(jax.tree.map(join, *blocks), like.sharding if like.committed else None)
+def _finish(executable: Callable[..., Solution], arguments: tuple) -> Solution:
+    return jax.block_until_ready(executable(*arguments))

@@ -9,31 +9,31 @@ from jax.sharding import Mesh
 from jaxtyping import Array
 
 from .._results import Solution, Status
-from ..runtime import Flag, is_traced, is_tracing, without_derivatives
+from ..runtime import Flag, for_platform, is_traced, is_tracing, without_derivatives
 from ._batch import Batch
 from ._blocks import solve_in_blocks, with_bar
-from ._chunks import begin_range, differentiable_in_chunks, resume_range
 from ._memory import finished, safe_to_keep
 from ._mesh import on_each_device
+from ._passes import begin_all, differentiable_all, resume_all
 from ._problem import Options
 from ._task import method_of
 
 
 class _Plan(NamedTuple):
     options: Options
-    chunk: int
+    chunk: int | None
     mesh: Mesh | None
 
 
 def solve_many(batch: Batch, options: Options, chunk: int | None, mesh: Mesh | None, progress: bool) -> Solution:
     """The solutions, with their derivatives."""
-    plan = _Plan(options, chunk or batch.chunk_size(options), mesh)
+    plan = _Plan(options, chunk, mesh)
     batch = safe_to_keep(batch) if is_traced(batch) else batch
     fixed = without_derivatives(batch)
     if is_traced(fixed) or is_tracing():
         solutions = _solve_whole(fixed, plan)
     elif mesh is None and batch.size and _is_on_one_device(fixed):
-        solutions = solve_in_blocks(fixed, options, plan.chunk, progress)
+        solutions = solve_in_blocks(fixed, options, chunk, progress)
     else:
         (solutions,) = (_solve_whole(fixed, plan) for _ in (with_bar([0], 1, "Solving") if progress else [0]))
     if not is_traced(batch) or batch.size == 0:
@@ -49,7 +49,7 @@ def _is_on_one_device(batch: Batch) -> bool:
 def _solve_whole(batch: Batch, plan: _Plan) -> Solution:
     """Each pass as one program."""
     solutions, any_waiting = _begin(batch, plan)
-    if method_of(plan.options).resumes and batch.size and (is_traced(any_waiting) or any_waiting.item()):
+    if method_of(plan.options).resumes and batch.size != 0 and (is_traced(any_waiting) or jax.device_get(any_waiting)):
         solutions = _resume(batch, solutions, plan)
     return finished(solutions)
 
@@ -59,7 +59,7 @@ def _begin(batch: Batch, plan: _Plan) -> tuple[Solution, Flag]:
     """With a flag that every process can read, even where it holds only some of the statuses."""
 
     def begin(share: Batch, _: None) -> Solution:
-        return begin_range(share, 0, share.size, plan.chunk, plan.options)
+        return for_platform(functools.partial(begin_all, options=plan.options, chunk=plan.chunk), share)
 
     solutions = on_each_device(begin, batch, None, plan.mesh)
     return solutions, (solutions.status == Status.NEEDS_CONTINUATION).any()
@@ -67,15 +67,11 @@ def _begin(batch: Batch, plan: _Plan) -> tuple[Solution, Flag]:
 
 @functools.partial(jax.jit, static_argnums=2)
 def _resume(batch: Batch, begun: Solution, plan: _Plan) -> Solution:
-    def resume(share: Batch, begun: Solution) -> Solution:
-        return resume_range(share, 0, begun, plan.chunk, plan.options)
-
-    return on_each_device(resume, batch, begun, plan.mesh)
+    resume = functools.partial(resume_all, options=plan.options, chunk=plan.chunk)
+    return on_each_device(functools.partial(for_platform, resume), batch, begun, plan.mesh)
 
 
 @functools.partial(jax.jit, static_argnums=2)
 def _differentiable(batch: Batch, x: Array, plan: _Plan) -> Array:
-    def differentiable(share: Batch, x: Array) -> Array:
-        return differentiable_in_chunks(share, x, plan.chunk, plan.options)
-
+    differentiable = functools.partial(differentiable_all, options=plan.options, chunk=plan.chunk)
     return on_each_device(differentiable, batch, x, plan.mesh)

@@ -3,10 +3,10 @@
 import dataclasses
 
 from .._results import Solution, Status
-from ..runtime import Count, Vector, compiled, is_traced, when_vmapped, without_derivatives
+from ..runtime import Count, Vector, compiled, is_traced, read, when_vmapped, without_derivatives
 from ._batch import Batch
-from ._chunks import solve_vmapped
 from ._memory import finished, safe_to_keep
+from ._passes import solve_vmapped
 from ._problem import Options, Problem
 from ._task import Task, method_of
 
@@ -25,7 +25,7 @@ def _solve_concrete(problem: Problem, options: Options) -> Solution:
     solution = _begin(problem, options)
     if is_traced(solution.status):  # a jitted function has closed over all the inputs
         return _solve(problem, options)
-    if solution.status.item() == Status.NEEDS_CONTINUATION and method_of(options).resumes:
+    if read(solution.status) == Status.NEEDS_CONTINUATION and method_of(options).resumes:
         return finished(_resume((problem, solution.stats.evaluations), options))
     return solution
 

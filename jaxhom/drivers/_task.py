@@ -60,7 +60,8 @@ class Task(NamedTuple):
     def differentiable(self, x: Vector) -> Vector:
         """The solution x, which was found without derivatives, with them."""
         whole = padded(x) if self.is_padded else x
-        return differentiable(self.system.A, self.system.b, whole, self.settings.solver)[: len(x)]
+        only_on_support = self.settings.branch == "least"
+        return differentiable(self.system.A, self.system.b, whole, self.settings.solver, only_on_support)[: len(x)]
 
     def _unpadded(self, solution: Solution) -> Solution:
         """Without the unknown that lower-order terms added."""

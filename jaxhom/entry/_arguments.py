@@ -8,7 +8,7 @@ import numpy as np
 
 from ..drivers import Problem, Untyped
 from ..runtime import Scalar, is_traced, own_dtype, real_array, warn_if_cut
-from ..tensors import Tensor
+from ..tensors import Tensor, from_other_library
 
 
 def as_problem(A: Any, b: Any, lower_order: Sequence[Any], x0: Any, tol: Any) -> Problem:
@@ -16,15 +16,20 @@ def as_problem(A: Any, b: Any, lower_order: Sequence[Any], x0: Any, tol: Any) ->
         raise TypeError("lower_order must be a list or tuple of tensors; for one term write lower_order=[B]")
     return Problem(
         A=as_argument(A, "A"),
-        b=as_argument(b, "b"),
+        b=_as_array(b, "b"),
         lower_order=tuple(as_argument(B, "a lower-order term") for B in lower_order),
-        x0=None if x0 is None else as_argument(x0, "x0"),
+        x0=None if x0 is None else _as_array(x0, "x0"),
         tol=as_tolerance(tol),
     )
 
 
 def as_argument(value: Any, name: str) -> Any:
     """A tensor or an array."""
+    return value if isinstance(value, jax.Array) else from_other_library(value) or _as_array(value, name)
+
+
+def _as_array(value: Any, name: str) -> Any:
+    """A tensor of ours passes, to be refused where its place is known."""
     if isinstance(value, jax.Array | Tensor):
         return value
     warn_if_cut(value, name)

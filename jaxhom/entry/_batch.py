@@ -10,6 +10,7 @@ from jax.sharding import Mesh
 from .._results import Solution
 from ..drivers import Batch, Options, Problem, solve_many
 from ..runtime import whole_number
+from ..tensors import Tensor
 from ._arguments import as_problem
 
 
@@ -45,12 +46,18 @@ def solve_batch(
     if mesh is not None and not isinstance(mesh, Mesh):
         raise TypeError(f"mesh must be a jax.sharding.Mesh, as from jax.make_mesh, not {type(mesh).__name__}")
     chunk = None if chunk_size is None else whole_number(chunk_size, "chunk_size")
+    _check_axes(in_axes, A, problem)
     return solve_many(_split(problem, in_axes), Options(**options), chunk, mesh, progress)
 
 
-def _split(problem: Problem, in_axes: Sequence[Any]) -> Batch:
+def _check_axes(in_axes: Sequence[Any], A: Any, problem: Problem) -> None:
     if not isinstance(in_axes, tuple | list) or len(in_axes) not in (2, 3):
         raise ValueError(f"in_axes must give the batch axes of A and b, as in (0, 0) or (None, 0), not {in_axes!r}")
+    if in_axes[0] is not None and isinstance(problem.A, Tensor) and not isinstance(A, Tensor):
+        raise TypeError(f"a {type(A).__name__} is one tensor; share it among the systems with in_axes=(None, 0)")
+
+
+def _split(problem: Problem, in_axes: Sequence[Any]) -> Batch:
     stacked_x0 = any(jnp.ndim(leaf) == 2 for leaf in jax.tree.leaves(problem.x0))
     lower_axis: Any = in_axes[2] if len(in_axes) == 3 else None
     prefix = Problem(A=in_axes[0], b=in_axes[1], lower_order=lower_axis, x0=0 if stacked_x0 else None, tol=None)
@@ -62,11 +69,11 @@ def _split(problem: Problem, in_axes: Sequence[Any]) -> Batch:
         return jax.tree.map(lambda leaf: leaf if axis is None else None, part)
 
     batch = Batch(*(jax.tree.map(side, prefix, problem, is_leaf=lambda axis: axis is None) for side in (share, stack)))
-    sizes = {len(leaf) for leaf in jax.tree.leaves(batch.stacked)}
+    sizes = {leaf.shape[0] for leaf in jax.tree.leaves(batch.stacked)}
     if len(sizes) != 1:
         raise ValueError(
-            f"with in_axes={tuple(in_axes)} the arguments must agree on one batch size, but give {sorted(sizes)}; "
-            "for one A and many b use in_axes=(None, 0)"
+            f"with in_axes={tuple(in_axes)} the arguments must agree on one batch size, but give "
+            f"{', '.join(sorted(map(str, sizes)))}; for one A and many b use in_axes=(None, 0)"
         )
     return batch
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from .._results import Solution, SolveError, Status
 from ..drivers import Options, solve_one
 from ..linear import LinearSolver
-from ..runtime import is_traced
+from ..runtime import is_traced, read
 from ..tracking import Method
 from ._arguments import as_problem
 from ._messages import explain
@@ -32,7 +32,8 @@ def solve(
     result, and compiles the work for hard systems only when it meets one.
 
     Args:
-        A: an array of shape (n, ..., n) with m axes, a `DenseTensor`, a `SparseTensor` or `shifted(s, B)`.
+        A: an array of shape (n, ..., n) with m axes, a `DenseTensor`, a `SparseTensor` or `shifted(s, B)`. The
+            sparse arrays of SciPy and JAX, and pyttb's tensors, serve too.
         b: shape (n,).
         method: `MonotoneNewton()`, the default; `Descent()`, its short path alone; or `EulerNewton()`.
         tol: the componentwise backward error to reach; by default a few units of rounding.
@@ -50,6 +51,6 @@ def solve(
     """
     problem = as_problem(A, b, lower_order, x0, tol)
     solution = solve_one(problem, Options(method, max_steps, branch, linear_solver, save_path))
-    if throw and not is_traced(solution.x) and solution.status.item() != Status.SUCCESS:
+    if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:
         raise SolveError(explain(problem, solution), solution)
     return solution

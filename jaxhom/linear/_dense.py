@@ -1,8 +1,9 @@
-"""Gauss-Jordan elimination without pivoting.
+"""Dense solves: on the CPU, Gauss-Jordan elimination without pivoting.
 
 An M-matrix needs no pivoting, and without it every update off the diagonal adds numbers of one sign, so that tiny
 components of u keep their digits. LAPACK would pivot; its batched calls can also hang jaxlib 0.10 on the CPU, and its
-worker threads keep spinning while the tensor is read.
+worker threads keep spinning while the tensor is read. On an accelerator each pivot would launch several kernels, so
+there the library factorises all but the smallest matrices.
 """
 
 import functools
@@ -12,8 +13,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..runtime import Count, Flag, Matrix, Vector, matmul
+from ..runtime import Count, Flag, Matrix, Vector, by_platform, matmul
 from ._base import LinearSolver, Operator
+from ._pivoted import library_solve
 
 Columns = Float[Array, "n columns"]
 
@@ -36,6 +38,10 @@ def eliminate(matrix: Matrix, rhs: Vector) -> Vector:
     """The solution of matrix · u = rhs."""
     if len(rhs) <= _UNROLLED:
         return _by_entries(matrix, rhs)
+    return by_platform(matrix, rhs, cpu=_in_loops, accelerator=library_solve)
+
+
+def _in_loops(matrix: Matrix, rhs: Vector) -> Vector:
     return (_by_rows if len(rhs) <= _UNBLOCKED else _by_blocks)(matrix, rhs[:, None])[:, 0]
 
 

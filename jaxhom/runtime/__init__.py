@@ -1,6 +1,7 @@
 """JAX plumbing that knows nothing of tensors: types, conversion, control flow, lanes, closures and devices."""
 
 from ._arrays import Count, Flag, Mask, Matrix, Scalar, Vector, matmul
+from ._chunks import Footprint, batch_size, chunk_under_vmap, count_numbers, map_in_chunks
 from ._closure import Closure
 from ._control import (
     blank,
@@ -8,6 +9,7 @@ from ._control import (
     in_any_lane,
     is_traced,
     is_tracing,
+    read,
     select,
     when,
     when_vmapped,
@@ -27,6 +29,9 @@ from ._conversion import (
     whole_number,
 )
 from ._floats import exponent_of, is_subnormal, largest_magnitude, root, times_power_of_two
-from ._lanes import REGISTER, map_systems
-from ._platform import CORES, by_platform, on_cpu
+from ._other_arrays import is_instance
+from ._platform import CORES, by_platform, for_platform, home_of, lies_on_cpu
+from ._records import exportable, is_readable, show
+from ._rows import join_rows, take_rows
 from ._sharding import compiled, placed_automatically
+from ._varying import without_marks

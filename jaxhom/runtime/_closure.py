@@ -4,6 +4,7 @@ Arrays that stay hidden in a Python closure would be copied into the executable,
 reach them.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -14,8 +15,10 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ._arrays import Vector
+from ._control import is_traced
 from ._conversion import detached
 from ._fingerprint import Program
+from ._varying import evaluate_marked, like_varying, varying_axes
 
 
 class Closure(eqx.Module):
@@ -32,11 +35,19 @@ class Closure(eqx.Module):
         self.parameters = jax.tree.map(detached, parameters)
 
         def apply(parameters: Any, *arguments: Array) -> Vector:
-            """A new function each time. JAX would reuse its trace of an old one, whatever has changed in between."""
             return eqx.combine(parameters, rest)(*arguments)
 
-        with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):
-            traced, result = jax.make_jaxpr(apply, return_shape=True)(self.parameters, *arguments)
+        def trace(axes: frozenset[str]) -> tuple[Any, Any]:
+            """For inputs that vary along these axes of an enclosing `shard_map`."""
+            inputs = jax.tree.map(lambda leaf: like_varying(leaf, axes), (self.parameters, *arguments))
+            with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):
+                # A new function each time. JAX would reuse its trace of an old one, whatever has changed in between.
+                return jax.make_jaxpr(functools.partial(apply), return_shape=True)(*inputs)
+
+        traced, result = trace(frozenset())
+        if axes := varying_axes(traced.consts):
+            traced, result = trace(axes)
+            _check_varying_alike(traced.consts, axes, name)
         if getattr(result, "shape", None) != arguments[0].shape:
             raise ValueError(f"{name} must return one array of shape {arguments[0].shape}, not {result}")
         if not jnp.issubdtype(result.dtype, jnp.floating) or result.dtype.itemsize < arguments[0].dtype.itemsize:
@@ -48,13 +59,43 @@ class Closure(eqx.Module):
             self.program = Program(traced.jaxpr)
 
     def __call__(self, *arguments: Array) -> Vector:
-        expected = self.program.jaxpr.invars[-len(arguments) :]
-        inputs = [argument.astype(slot.aval.dtype) for argument, slot in zip(arguments, expected, strict=True)]  # type: ignore[attr-defined]
-        (result,) = jax.core.eval_jaxpr(self.program.jaxpr, self.constants, *jax.tree.leaves(self.parameters), *inputs)
-        return result.astype(arguments[0].dtype)
+        jaxpr: Any = self.program.jaxpr
+        expected = jaxpr.invars[-len(arguments) :]
+        inputs = [argument.astype(slot.aval.dtype) for argument, slot in zip(arguments, expected, strict=True)]
+        arrays = [*self.constants, *jax.tree.leaves(self.parameters), *inputs]
+        return evaluate_marked(jaxpr, arrays).astype(arguments[0].dtype)
+
+    def check_forward_mode(self, name: str, arguments: int = 1) -> None:
+        """Refuse a function whose derivative in its last `arguments` exists only in reverse mode."""
+        if not _uses(self.program.jaxpr, "custom_vjp_call"):
+            return
+        slots: Any = self.program.jaxpr.invars[-arguments:]
+        inputs = [jax.ShapeDtypeStruct(slot.aval.shape, slot.aval.dtype) for slot in slots]
+        if _uses(jax.make_jaxpr(lambda *inputs: jax.jvp(self, inputs, inputs))(*inputs), "custom_lin"):
+            raise TypeError(
+                f"{name} has only a custom_vjp, but Newton's method needs its derivative in forward mode; "
+                "give it a jax.custom_jvp instead, which serves both modes"
+            )
 
     @property
     def largest_array(self) -> int:
         """The size of the largest array that the function is seen to compute."""
         shapes = [getattr(result.aval, "shape", ()) for step in self.program.jaxpr.eqns for result in step.outvars]
         return max(map(math.prod, shapes), default=0)
+
+
+def _check_varying_alike(constants: list[Array], axes: frozenset[str], name: str) -> None:
+    """Otherwise the trace would sum the gradient of a shared array over the devices, and the solve would again."""
+    if any(is_traced(array) and eqx.is_inexact_array(array) and varying_axes(array) != axes for array in constants):
+        raise TypeError(
+            f"inside shard_map, {name} closes over arrays of which only some vary along {sorted(axes)}; "
+            'mark the others with jax.lax.pcast(array, axes, to="varying")'
+        )
+
+
+def _uses(program: Any, primitive: str) -> bool:
+    """Whether a jaxpr, or one inside it, has this operation."""
+    if isinstance(program, tuple | list):
+        return any(_uses(part, primitive) for part in program)
+    steps = getattr(program, "eqns", ())
+    return any(step.primitive.name == primitive or _uses(list(step.params.values()), primitive) for step in steps)

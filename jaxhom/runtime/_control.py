@@ -30,6 +30,12 @@ def without_derivatives(tree: State) -> State:
     return jax.tree.map(lambda leaf: lax.stop_gradient(leaf) if is_traced(leaf) else leaf, tree)
 
 
+def read(status: Count) -> int:
+    """A concrete number. Asking for it is deliberate, whatever `jax.transfer_guard` says."""
+    with jax.transfer_guard_device_to_host("allow"):
+        return status.item()
+
+
 def blank(make: Callable[..., State], *arguments: Any) -> State:
     """Zeros in the shape of `make(*arguments)`, to start a loop with."""
     return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(make, *arguments))

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ._control import is_traced
+from ._other_arrays import is_instance, numpy_array
 
 _ALIGNMENT = 64  # bytes
 
@@ -26,11 +27,8 @@ def default_float() -> np.dtype:
 def real_array(value: Any, name: str) -> Array | np.ndarray:
     """`value` as an array of real numbers, left on the host or the device where it is."""
     if not isinstance(value, jax.Array):
-        try:
-            traced = isinstance(value, list | tuple) and is_traced(value)
-            value = jnp.asarray(value) if traced else np.asarray(value)
-        except ValueError as error:
-            raise ValueError(f"{name} is not a rectangular array: {error}") from None
+        traced = isinstance(value, list | tuple) and is_traced(value)
+        value = jnp.asarray(value) if traced else numpy_array(value, name)
     if not _is_real(value.dtype):
         raise TypeError(f"{name} must hold real numbers, but its dtype is {value.dtype}")
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
@@ -110,10 +108,11 @@ def on_device(array: Array | np.ndarray, dtype: Any) -> Array:
 
 def own_dtype(value: Any) -> np.dtype | None:
     """The floating dtype that `value` insists on. Integers, lists and Python numbers have none."""
-    dtype = getattr(value, "dtype", None)
-    if dtype is None or getattr(value, "weak_type", False) or not jnp.issubdtype(dtype, jnp.floating):
+    dtype = getattr(value.data if is_instance(value, "pyttb", "tensor") else value, "dtype", None)
+    dtype = getattr(dtype, "numpy_dtype", dtype)  # of pandas' nullable columns
+    if not isinstance(dtype, np.dtype) or getattr(value, "weak_type", False):
         return None
-    return np.dtype(dtype)
+    return dtype if jnp.issubdtype(dtype, jnp.floating) else None
 
 
 def common_dtype(*dtypes: np.dtype | None) -> np.dtype:

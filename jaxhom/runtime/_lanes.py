@@ -16,10 +16,8 @@ from jax.extend.core import JaxprEqn, Literal
 from jaxtyping import Array
 
 from ._control import in_any_lane
-from ._platform import on_cpu
 
 REGISTER = 8  # numbers
-_CACHE = 2**15  # numbers
 _MOST_SLICES = 16  # that one kernel combines
 _ELEMENTWISE = frozenset(
     {"abs", "add", "add_any", "and", "div", "eq", "ge", "gt", "integer_pow", "is_finite", "le", "lt", "max", "min"}
@@ -43,19 +41,15 @@ class _Value(NamedTuple):
     factors: tuple[Array, ...] = ()  # if it is a product, so that a sum over it need not store it
 
 
-def map_systems(fn: Callable[[Any], Any], batch: Any, *, tiny: bool, workspace: int) -> Any:
-    """`jax.vmap(fn)(batch)`, without derivatives, where each system holds about `workspace` numbers at once.
-
-    Lanes pay only on a CPU, for `tiny` systems, and if there are enough to fill a register and all fit in the cache.
-    """
-    lanes = len(jax.tree.leaves(batch)[0])
-    if on_cpu() and tiny and lanes >= REGISTER and lanes * workspace <= _CACHE:
-        return map_in_lanes(fn, batch)
-    return jax.vmap(fn)(batch)
-
-
 def map_in_lanes(fn: Callable[[Any], Any], batch: Any) -> Any:
-    """`jax.vmap(fn)(batch)`, with the batch last in between."""
+    """`jax.vmap(fn)(batch)`, without derivatives, and with the batch last in between."""
+    try:
+        return _replay(fn, batch)
+    except (AttributeError, KeyError, TypeError):  # `jax.extend` has changed how an operation is written down
+        return jax.vmap(fn)(batch)
+
+
+def _replay(fn: Callable[[Any], Any], batch: Any) -> Any:
     leaves = jax.tree.leaves(batch)
     lanes = len(leaves[0])
     traced, shapes = jax.make_jaxpr(fn, return_shape=True)(jax.tree.map(lambda leaf: leaf[0], batch))
@@ -104,6 +98,8 @@ def _apply(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[_Value]:
             return _call(step.params["jaxpr"], inputs, lanes)
         case "custom_vmap_call" if _joins_lanes(step):
             return [_Value(inputs[0].array.any(), False)]
+        case "cond" if ("cpu",) in (platforms := step.params.get("branches_platforms") or ()):
+            return _call(step.params["branches"][platforms.index(("cpu",))], inputs[1:], lanes)
         case "cond" if not inputs[0].batched:
             return _branch_together(inputs, lanes, step.params["branches"])
         case "mul":

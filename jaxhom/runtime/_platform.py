@@ -1,11 +1,19 @@
-"""The one place that asks on which kind of device the work runs."""
+"""The one place that asks on which kind of device the work runs.
 
+A traced program may be exported for another device, or called on arrays that lie on one. So it holds the code for
+both kinds, and JAX chooses when it lowers the program.
+"""
+
+import functools
 import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 from jax import lax
+from jax.custom_batching import custom_vmap
+from jax.extend.core import Primitive
+from jax.interpreters import mlir
 
 Result = TypeVar("Result")
 
@@ -13,9 +21,54 @@ CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 
 
 def by_platform(*arguments: Any, cpu: Callable[..., Result], accelerator: Callable[..., Result]) -> Result:
-    """Trace both, and leave the choice until the program is lowered. That is right for export and for any device."""
+    """`cpu(*arguments)` or `accelerator(*arguments)`. Both are traced."""
     return lax.platform_dependent(*arguments, cpu=cpu, default=accelerator)
 
 
-def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
+def for_platform(fn: Callable[..., Result], *arguments: Any) -> Result:
+    """`fn(*arguments, on_cpu=...)`, for code too long to trace twice. It has no derivative, and closes over no array.
+
+    The version for this machine is traced now, and the other only if the program is lowered for its platform.
+    """
+    here = jax.default_backend() == "cpu"
+    likely = jax.jit(functools.partial(fn, on_cpu=here))
+    other = _traced_when_lowered(functools.partial(fn, on_cpu=not here), likely.eval_shape(*arguments))
+    return by_platform(*arguments, cpu=likely if here else other, accelerator=other if here else likely)
+
+
+def home_of(tree: Any) -> Any:
+    """The device that these concrete arrays are committed to, or None if they are free to move."""
+    committed = (leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array) and leaf.committed)
+    return next((leaf.device for leaf in committed), None)
+
+
+def lies_on_cpu(array: jax.Array) -> bool:
+    return all(device.platform == "cpu" for device in array.devices())
+
+
+_late = Primitive("traced_when_lowered")
+_late.multiple_results = True
+_late.def_abstract_eval(lambda *_, fn, results: results)
+mlir.register_lowering(_late, lambda context, *inputs, fn, results: mlir.lower_fun(fn, True)(context, *inputs))
+
+
+def _traced_when_lowered(fn: Callable[..., Result], like: Result) -> Callable[..., Result]:
+    """`fn` as a single operation, whose results are shaped `like` these."""
+
+    @custom_vmap
+    def call(*arguments: Any) -> Result:
+        leaves, structure = jax.tree.flatten(arguments)
+        results = _late.bind(
+            *leaves,
+            fn=lambda *leaves: jax.tree.leaves(fn(*jax.tree.unflatten(structure, leaves))),
+            results=tuple(map(jax.typeof, jax.tree.leaves(like))),
+        )
+        return jax.tree.unflatten(jax.tree.structure(like), results)
+
+    @call.def_vmap
+    def _(size: int, batched: list[Any], *arguments: Any) -> tuple[Result, Any]:
+        axes = jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched))
+        wide = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((size, *leaf.shape), leaf.dtype), like)
+        return _traced_when_lowered(jax.vmap(fn, axes), wide)(*arguments), jax.tree.map(lambda _: True, like)
+
+    return call

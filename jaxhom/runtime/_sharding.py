@@ -7,6 +7,8 @@ from typing import Any
 import jax
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
+from ._varying import without_marks
+
 
 def placed_automatically(fn: Callable[[Any], Any], argument: Any, split_rows: int | None = None) -> Any:
     """`fn(argument)`. Under a mesh with Explicit axes every operation would need its own annotation, so go to Auto.
@@ -15,6 +17,7 @@ def placed_automatically(fn: Callable[[Any], Any], argument: Any, split_rows: in
     """
     meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(argument))]
     mesh = next((mesh for mesh in meshes if AxisType.Explicit in mesh.axis_types), None)
+    fn = functools.partial(without_marks, fn)
     if mesh is None:
         return fn(argument)
     even = split_rows is not None and split_rows % mesh.size == 0
@@ -31,3 +34,9 @@ def compiled(fn: Callable[[Any, Any], Any]) -> Any:
         return placed_automatically(lambda arrays: fn(arrays, options), arrays)
 
     return jax.jit(placed, static_argnums=1)
+
+
+def is_split(tree: Any) -> bool:
+    """Whether a traced array may lie on several devices. Inside `shard_map`, each sees only its own part."""
+    meshes = [jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(tree)]
+    return any(size > 1 and name not in mesh.manual_axes for mesh in meshes for name, size in mesh.shape.items())

@@ -4,6 +4,7 @@ from ._certificate import Certificate, bound_equation, certify
 from ._checks import check_stored_numbers, check_values
 from ._derivative import attach, differentiable, push_forward, relative_change
 from ._evidence import disproves
+from ._footprint import footprint
 from ._homotopy import homotopy, jacobian, row_scales
 from ._scaling import centre, headroom
 from ._support import greatest_support, least_support, links

@@ -10,9 +10,19 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from ..linear import DenseDirect, LinearSolver
-from ..runtime import Mask, Vector, map_systems, times_power_of_two, when_vmapped
+from ..linear import LinearSolver
+from ..runtime import (
+    Mask,
+    Vector,
+    chunk_under_vmap,
+    for_platform,
+    map_in_chunks,
+    times_power_of_two,
+    when,
+    when_vmapped,
+)
 from ..tensors import Tensor
+from ._footprint import footprint
 from ._homotopy import jacobian, row_scales
 from ._scaling import centre, headroom
 
@@ -44,23 +54,44 @@ def push_forward(F: Callable[[Any], Vector], inputs: Any, tangents: Any) -> Vect
     return eqx.filter_jvp(F, (jax.tree.map(finite, inputs),), (tangents,))[1]
 
 
-def differentiable(A: Tensor, b: Vector, x: Vector, solver: LinearSolver) -> Vector:
-    """The solution x of A x^p = b, with its derivatives. Entries that are 0 or NaN have derivative 0."""
-    return attach((A, b), x, rule=lambda inputs, x, tangents: _tangent(inputs, x, tangents, solver))
+def differentiable(A: Tensor, b: Vector, x: Vector, solver: LinearSolver, only_on_support: bool = False) -> Vector:
+    """The solution x of A x^p = b, with its derivatives. Entries that are NaN, or 0 with p > 1, have derivative 0.
+
+    `only_on_support` says that A may be singular in the other unknowns.
+    """
+    return attach((A, b), x, rule=lambda inputs, x, tangents: _tangent(inputs, x, tangents, solver, only_on_support))
 
 
-def _tangent(inputs: tuple[Tensor, Vector], x: Vector, tangents: Any, solver: LinearSolver) -> Vector:
+def _tangent(
+    inputs: tuple[Tensor, Vector], x: Vector, tangents: Any, solver: LinearSolver, only_on_support: bool
+) -> Vector:
     """Solve J dx = db - dA x^p, in the units of the solve itself."""
     A, p = inputs[0], inputs[0].order - 1
-    inside = x > 0
-    x, d = jnp.where(inside, x, 0), jnp.where(inside, A.diagonal(), 1)
-    z, exponent = centre(x, inside, headroom(d, inside, p))
+    point = x if p > 1 else _point_for_matrix(*lax.stop_gradient((A, x)), solver, only_on_support)
+    inside = point > 0
+    x, point, d = jnp.where(inside, x, 0), jnp.where(inside, point, 0), jnp.where(inside, A.diagonal(), 1)
+    centred, exponent = centre(point, inside, headroom(d, inside, p))
+    z = centred if p > 1 else times_power_of_two(x, -exponent)
 
     def F(inputs: tuple[Tensor, Vector]) -> Vector:
         return inputs[0].contract(z) - times_power_of_two(inputs[1], -p * exponent)
 
-    change = relative_change(A, z, d, inside, -push_forward(F, inputs, tangents), solver)
-    return change * lax.stop_gradient(x)
+    change = relative_change(A, centred, d, inside, -push_forward(F, inputs, tangents), solver)
+    return change * lax.stop_gradient(point)
+
+
+def _point_for_matrix(A: Tensor, x: Vector, solver: LinearSolver, only_on_support: bool) -> Vector:
+    """Where to take the Jacobian of a matrix. It is the same everywhere, so the zeros of x can be filled in."""
+    largest = jnp.where(x > 0, x, 0).max()
+    filled = jnp.where(x == 0, jnp.where(largest > 0, largest, 1), x)
+    if not only_on_support:
+        return filled
+
+    def fill_if_nonsingular(x: Vector) -> Vector:
+        w = _solve(_LinearSystem(A, filled, A.diagonal(), x == 0, jnp.ones_like(x)), solver, transpose=False)
+        return jnp.where(((w > 0) & (w < 1 / jnp.finfo(x.dtype).eps)).all(), filled, x)
+
+    return when((x == 0).any(), fill_if_nonsingular, x)
 
 
 def relative_change(A: Tensor, x: Vector, d: Vector, among: Mask, rhs: Vector, solver: LinearSolver) -> Vector:
@@ -75,7 +106,7 @@ def relative_change(A: Tensor, x: Vector, d: Vector, among: Mask, rhs: Vector, s
         return jnp.where(among, scales * jax.jvp(A.contract, (x,), (jnp.where(among, units * v, 0),))[1], v)
 
     def solve(transpose: bool, _: Any, rhs: Vector) -> Vector:
-        return _solve_in_lanes(_LinearSystem(A, x, d, among, rhs), solver, transpose)
+        return _solve_in_chunks(_LinearSystem(A, x, d, among, rhs), solver, transpose)
 
     solvers = functools.partial(solve, False), functools.partial(solve, True)
     return jnp.where(among, lax.custom_linear_solve(apply, jnp.where(among, scales * rhs, 0), *solvers), 0)
@@ -99,14 +130,14 @@ def _solve(equations: _LinearSystem, solver: LinearSolver, transpose: bool) -> V
     return jnp.where(among, jnp.where(converged, u, jnp.nan), rhs)
 
 
-def _solve_in_lanes(equations: _LinearSystem, solver: LinearSolver, transpose: bool) -> Vector:
-    """`_solve`, which under `vmap` gives each tiny system a lane."""
-    traits = equations.A.traits
+def _solve_in_chunks(equations: _LinearSystem, solver: LinearSolver, transpose: bool) -> Vector:
+    """`_solve`, which under `vmap` takes the same chunks and lanes as the descent."""
     one = functools.partial(_solve, solver=solver, transpose=transpose)
-    if not (traits.tiny and isinstance(solver, DenseDirect)):
-        return one(equations)
+    traits, n = equations.A.traits, equations.A.n
 
-    def many(shared: _LinearSystem, stacked: _LinearSystem) -> Array:
-        return map_systems(lambda own: one(eqx.combine(own, shared)), stacked, tiny=True, workspace=traits.workspace)
+    def many(shared: _LinearSystem, stacked: _LinearSystem, on_cpu: bool) -> Array:
+        sizes = footprint(traits, n, solver, shared, stacked)
+        chunk = chunk_under_vmap(stacked, sizes, on_cpu)
+        return map_in_chunks(lambda own: one(eqx.combine(own, shared)), stacked, sizes, chunk, on_cpu)
 
-    return when_vmapped(one, many)(equations)
+    return when_vmapped(one, functools.partial(for_platform, many))(equations)

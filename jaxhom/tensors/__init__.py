@@ -1,9 +1,10 @@
 """Every kind of tensor, behind the one interface of `Tensor`."""
 
-from ._base import Entries, Linearisation, Tensor, least_stored, suits_dense_jacobian
+from ._base import Entries, Linearisation, Tensor, Traits, least_stored, suits_dense_jacobian
 from ._cp import CPTensor
-from ._dense import DenseTensor, as_tensor
+from ._dense import DenseTensor
 from ._edge_means import EdgeMeans, Memberships
+from ._foreign import as_tensor, from_other_library
 from ._function import FunctionTensor
 from ._hypergraph import HypergraphTensor
 from ._padded import Padded

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ..runtime import Count, Flag, Scalar, Vector, common_dtype, detached, own_dtype, real_array
+from ..runtime import Count, Flag, Scalar, Vector, common_dtype, detached, own_dtype, real_array, without_marks
 
 _MODERATE = 512  # unknowns
 _AFFORDABLE = 2**25  # numbers that `jax.jacfwd` may hold at once
@@ -89,7 +89,7 @@ class Tensor(eqx.Module):
         x = real_array(x, "x")
         if x.shape != (self.n,):
             raise ValueError(f"x has shape {x.shape}, but the tensor needs ({self.n},)")
-        return self.astype(dtype).contract(detached(x, dtype))
+        return without_marks(lambda pair: pair[0].contract(pair[1]), (self.astype(dtype), detached(x, dtype)))
 
     @property
     def dtype(self) -> np.dtype | None:

@@ -115,8 +115,3 @@ def _stretch(n: int, p: int) -> int:
 def _positive_beside(T: Unfolded, skipped: np.ndarray) -> Flag:
     """Whether T has a positive entry, apart from one skipped in each row."""
     return jnp.any((T > 0) & (jnp.arange(T.shape[1])[None, :] != jnp.asarray(skipped)[:, None]))
-
-
-def as_tensor(tensor: Any) -> Tensor:
-    """A tensor as it is, and anything else as a `DenseTensor`."""
-    return tensor if isinstance(tensor, Tensor) else DenseTensor(tensor)

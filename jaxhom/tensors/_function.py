@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..runtime import Closure, Vector, default_float, whole_number
-from ._base import Tensor, Traits
+from ._base import Linearisation, Tensor, Traits
 
 
 class FunctionTensor(Tensor):
@@ -45,3 +45,7 @@ class FunctionTensor(Tensor):
 
     def contract(self, x: Vector) -> Vector:
         return self.fn(x)
+
+    def jvp(self, at: Linearisation, v: Vector) -> Vector:
+        self.fn.check_forward_mode("fn")
+        return super().jvp(at, v)

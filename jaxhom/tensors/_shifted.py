@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from .._results import Status, first_status
 from ..runtime import Count, Flag, Vector, float_array, own_dtype
 from ._base import Entries, Linearisation, Tensor, Traits, least_stored
-from ._dense import as_tensor
+from ._foreign import as_tensor
 
 
 def shifted(s: Any, B: Any) -> "Shifted":

@@ -1,0 +1,87 @@
+"""Map over a batch a chunk at a time, so that memory is bounded and one slow system delays few others."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from ._arrays import Count
+from ._lanes import REGISTER, map_in_lanes
+from ._sharding import is_split
+
+# How many numbers a chunk may occupy. A CPU wants them in its cache, unless it gains by sharing a large A.
+_CPU_CACHE, _CPU_SHARING, _ACCELERATOR = 2**17, 2**23, 2**28
+_CPU_LANES = (24, 56, 120, 248)  # just off the powers of two, whose rows would compete for the same cache lines
+_CPU_WIDEST = 64  # without lanes, a wider chunk gains nothing and only waits longer for its slowest system
+_LANE_CACHE = 2**15  # numbers: lanes pay only if the tensors' workspace fits in this
+
+
+class Footprint(NamedTuple):
+    """The memory that a batch takes, in numbers."""
+
+    shared: int  # the arrays that all systems share
+    each: int  # one system's own arrays and all its workspace
+    tensor_workspace: int  # the tensor's part of that
+    tiny: bool  # whether all its kernels are written out term by term, so that it can have a vector lane
+
+    def chunk(self, on_cpu: bool) -> int:
+        """How many systems to solve at once."""
+        if not on_cpu:
+            return max(1, _ACCELERATOR // self.each)
+        fitting = (_CPU_SHARING if self.shared > _CPU_CACHE else _CPU_CACHE) // self.each
+        if self.tiny:
+            return max((lanes for lanes in _CPU_LANES if lanes <= fitting), default=_CPU_LANES[0])
+        return min(max(1, fitting), _CPU_WIDEST)
+
+
+def count_numbers(tree: Any, from_axis: int = 0) -> int:
+    return sum(math.prod(jnp.shape(leaf)[from_axis:]) for leaf in jax.tree.leaves(tree))
+
+
+def batch_size(stacked: Any) -> int:
+    """Under `jax.export` it may be a symbol."""
+    return jax.tree.leaves(stacked)[0].shape[0]
+
+
+def chunk_under_vmap(stacked: Any, footprint: Footprint, on_cpu: bool) -> int:
+    """The whole batch, as `vmap` promises, except on a CPU. That gains by chunks, unless they copy large arrays."""
+    chunk = footprint.chunk(on_cpu)
+    return chunk if on_cpu and chunk > 1 and not is_split(stacked) else batch_size(stacked)
+
+
+def map_in_chunks(
+    fn: Callable[[Any], Any], stacked: Any, footprint: Footprint, chunk: int, on_cpu: bool, rows: Any = None
+) -> Any:
+    """`jax.vmap(fn)(stacked)`, without derivatives. If `rows` is given, only so many of the results are wanted."""
+    size = batch_size(stacked)
+    if not isinstance(size, int):  # a symbol
+        return jax.vmap(fn)(stacked)
+
+    @jax.jit  # so that it is traced once, for its shapes and for the loop
+    def map_chunk(part: Any) -> Any:
+        lanes = batch_size(part)
+        if on_cpu and footprint.tiny and lanes >= REGISTER and lanes * footprint.tensor_workspace <= _LANE_CACHE:
+            return map_in_lanes(fn, part)
+        return jax.vmap(fn)(part)
+
+    if chunk >= size:
+        return map_chunk(stacked)
+    count = -(-size // chunk)
+    width = min(chunk, REGISTER * -(-size // (count * REGISTER)))  # as narrow as that count allows
+
+    def part_from(first: Count | int) -> Any:
+        return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, width), stacked)
+
+    def turn(number: Count, results: Any) -> Any:
+        # The last chunk overlaps the one before it, since padding the batch would copy it.
+        first = jnp.minimum(number * width, size - width)
+        write = functools.partial(lax.dynamic_update_slice_in_dim, start_index=first, axis=0)
+        return jax.tree.map(write, results, map_chunk(part_from(first)))
+
+    like = map_chunk.eval_shape(part_from(0))
+    empty = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape[1:]), leaf.dtype), like)
+    return lax.fori_loop(0, count if rows is None else -(-rows // width), turn, empty)

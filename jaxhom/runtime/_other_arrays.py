@@ -1,0 +1,62 @@
+"""From the dense arrays of other libraries to NumPy's, without importing those libraries."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+_ARRAY_PROTOCOLS = ("__array__", "__array_interface__", "__array_struct__")
+
+
+def is_instance(value: Any, module: str, *classes: str) -> bool:
+    return module in sys.modules and isinstance(value, tuple(getattr(sys.modules[module], name) for name in classes))
+
+
+def numpy_array(value: Any, name: str) -> np.ndarray:
+    """`np.asarray`, except that it drops no mask, and refuses a type that is no array by its name."""
+    if _has_masked_entries(value):
+        raise ValueError(f"{name} has masked entries; fill them in, as with .filled(0)")
+    if is_instance(value, "pyttb", "tensor"):
+        return value.data
+    if is_instance(value, "pandas", "Series", "DataFrame", "Index") or is_instance(
+        value, "pandas.api.extensions", "ExtensionArray"
+    ):
+        return _from_pandas(value, name)
+    # NumPy would read a sparse array entry by entry, for minutes.
+    if hasattr(value, "shape") and not (isinstance(value, memoryview) or _has_array_protocol(value)):
+        raise _unknown_type(value, name)
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array: {error}") from None
+    except RuntimeError as error:
+        raise _unknown_type(value, name) from error
+    if array.dtype == object and not isinstance(value, np.ndarray | list | tuple):
+        raise _unknown_type(value, name)
+    return array
+
+
+def _has_array_protocol(value: Any) -> bool:
+    return any(hasattr(value, protocol) for protocol in _ARRAY_PROTOCOLS)
+
+
+def _unknown_type(value: Any, name: str) -> TypeError:
+    kind = f"{type(value).__module__.partition('.')[0]}.{type(value).__name__}".removeprefix("builtins.")
+    return TypeError(f"{name} must hold real numbers, as a NumPy or JAX array does, but it is a {kind}")
+
+
+def _has_masked_entries(value: Any) -> bool:
+    if isinstance(value, list | tuple):  # of rows; NumPy itself turns a masked number into NaN
+        return bool(value) and not np.isscalar(value[0]) and any(map(_has_masked_entries, value))
+    return is_instance(value, "numpy.ma", "MaskedArray") and bool(np.ma.is_masked(value))
+
+
+def _from_pandas(table: Any, name: str) -> np.ndarray:
+    """Nullable columns would arrive as Python objects."""
+    dtypes = list(table.dtypes) if table.ndim == 2 else [table.dtype]
+    plain = [getattr(dtype, "numpy_dtype", dtype) for dtype in dtypes]
+    if all(isinstance(dtype, np.dtype) for dtype in dtypes) or not all(isinstance(dtype, np.dtype) for dtype in plain):
+        return np.asarray(table)
+    if (missing := np.argwhere(np.asarray(table.isna()))).size:
+        raise ValueError(f"{name}{missing[0].tolist()} is missing; fill it in, as with .fillna(0)")
+    return table.to_numpy(dtype=np.result_type(*plain))
