@@ -65,3 +65,10 @@ with jax.enable_x64(True):  # worker threads and callbacks are outside this bloc
 assert before == (dict(jax.config.values), dict(os.environ))
 """
     subprocess.run([sys.executable, "-W", "error", "-c", program], check=True, timeout=120)
+
+
+def test_xla_cannot_fold_a_large_tensor_that_is_closed_over():
+    A, b = jaxhom.problems.han(3, 30)
+    gradient = jax.grad(lambda b: jaxhom.solve(A, b, method=jaxhom.Descent()).x.sum())
+    barriers = [line for line in jax.jit(gradient).lower(b).as_text().splitlines() if "optimization_barrier" in line]
+    assert sum("30x30x30" in line for line in barriers) == 2  # for the solve, and for its derivative

@@ -160,4 +160,4 @@ def test_printing_shows_what_happened():
     assert "status=NEGATIVE_B (b has a negative entry" in repr(refused) and "x=[nan, nan]" in repr(refused)
     batch = jax.tree.map(lambda *leaves: np.stack(leaves), solved, refused, solved)
     assert "status=[2 × SUCCESS, 1 × NEGATIVE_B]" in repr(batch)
-    assert "f64[2]" in repr(jax.eval_shape(lambda: solved))
+    assert "shape=(2,)" in repr(jax.eval_shape(lambda: solved))

@@ -6,10 +6,11 @@ import click
 from matplotlib.figure import Figure
 
 from ..tools import duration, experiment, machine, note, save, table
-from . import batch, dense, first_calls, gradient, hypergraph, sparse
+from . import batch, cuda_counts, dense, first_calls, gradient, hypergraph, sparse
 from .race import Result, run
 
 SUITES = {suite.__name__.rsplit(".")[-1]: suite for suite in (dense, batch, gradient, sparse, hypergraph)}
+TABLES = {"first_calls": first_calls, "cuda_counts": cuda_counts}
 HEADER = ["problem", "solver", "error", "first call", "warm", "ratio", "target"]
 
 
@@ -47,7 +48,7 @@ def plot(results: dict[str, list[Result]]) -> Figure:
 
 
 @experiment
-@click.option("--only", type=click.Choice([*SUITES, "first_calls"]), multiple=True, help="Run just this kind of work.")
+@click.option("--only", type=click.Choice([*SUITES, *TABLES]), multiple=True, help="Run just this kind of work.")
 def main(quick: bool, out: Path, only: tuple[str, ...]) -> None:
     results, rows, remarks = {}, [], []
     for suite in (suite for suite in SUITES if suite in only or not only):
@@ -60,8 +61,7 @@ def main(quick: bool, out: Path, only: tuple[str, ...]) -> None:
     if results:
         parts += [table(HEADER, rows), "\n".join(remarks)]
         save(plot(results), out / "benchmark.png")
-    if "first_calls" in only or not only:
-        parts.append(table(first_calls.HEADER, first_calls.rows(quick)))
+    parts += [table(kind.HEADER, kind.rows(quick)) for name, kind in TABLES.items() if name in only or not only]
     report = "\n\n".join(parts)
     print(report)
     out.mkdir(parents=True, exist_ok=True)

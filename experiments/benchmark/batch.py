@@ -24,16 +24,12 @@ def race(systems: int, m: int, n: int, target: str) -> Race:
     A, b = han_batch(systems, m, n)
     newton = jax.jit(jax.vmap(peers.optimistix_from_above))
     inside_jit = jax.jit(lambda A, b: jaxhom.solve_batch(A, b).x)
-    vmapped = jax.jit(jax.vmap(lambda A, b: jaxhom.solve(A, b).x))
     entrants = [
         Entrant("jaxhom", lambda: jaxhom.solve_batch(A, b).x),
         Entrant("vmapped Optimistix Newton", lambda: newton(A, b), target),
     ]
     if target:
-        entrants += [
-            Entrant("jaxhom inside jit", lambda: inside_jit(A, b)),
-            Entrant("jit(vmap(jaxhom.solve))", lambda: vmapped(A, b)),
-        ]
+        entrants.append(Entrant("jaxhom inside jit", lambda: inside_jit(A, b)))
     exact = [peers.numpy_newton(*system)[0] for system in zip(np.asarray(A), np.asarray(b), strict=True)]
     return Race(f"batch of {systems:,}, m = {m}, n = {n}", entrants, exact, 1e-10)
 

@@ -1,6 +1,7 @@
-"""The gradient of sum(x) with respect to a tensor that a batch shares, as in a layer."""
+"""The solve inside a model: under `jit` and `vmap`, and the gradients of sum(x)."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 
 import jax
 import jax.numpy as jnp
@@ -9,10 +10,35 @@ import numpy as np
 import jaxhom
 
 from .. import peers
+from .batch import han_batch
 from .race import Entrant, Race
 
 
-def race(systems: int, n: int) -> Race:
+def _adjoint(A: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(peers.value_and_jacobian(A, x)[1].T, np.ones(len(x)))
+
+
+def under_vmap(systems: int, n: int, differentiated: bool, target: str) -> Race:
+    """With a tensor for each system, and the gradient with respect to b."""
+    A, b = han_batch(systems, 3, n)
+
+    def program(solve: Callable[..., jax.Array]) -> Callable[[], jax.Array]:
+        gradient = jax.grad(lambda A, b: jax.vmap(solve)(A, b).sum(), argnums=1)
+        return functools.partial(jax.jit(gradient if differentiated else jax.vmap(solve)), A, b)
+
+    entrants = [
+        Entrant("jaxhom", program(lambda A, b: jaxhom.solve(A, b).x)),
+        Entrant("vmapped Optimistix Newton", program(peers.optimistix_from_above), target),
+    ]
+    exact = [peers.numpy_newton(*system)[0] for system in zip(np.asarray(A), np.asarray(b), strict=True)]
+    if differentiated:
+        exact = list(map(_adjoint, np.asarray(A), exact))
+    name = "gradient in b under vmap" if differentiated else "jit(vmap(solve))"
+    return Race(f"{name} of {systems:,}, m = 3, n = {n}", entrants, exact, 1e-9)
+
+
+def of_shared_tensor(systems: int, n: int, target: str = "") -> Race:
+    """As in a layer."""
     A, b = jaxhom.problems.han(3, n)[0], jnp.asarray(1 - np.random.default_rng(0).random((systems, n)))
 
     def ours(A: jax.Array, b: jax.Array) -> jax.Array:
@@ -21,16 +47,21 @@ def race(systems: int, n: int) -> Race:
     forward, both = jax.jit(ours), jax.jit(jax.grad(ours))
     peer = jax.jit(jax.grad(lambda A, b: jax.vmap(peers.optimistix_from_above, (None, 0))(A, b).sum()))
     x = np.stack([peers.numpy_newton(np.asarray(A), row)[0] for row in np.asarray(b)])
-    adjoint = [np.linalg.solve(peers.value_and_jacobian(np.asarray(A), row)[1].T, np.ones(n)) for row in x]
+    adjoint = [_adjoint(np.asarray(A), row) for row in x]
     entrants = [
         Entrant("jaxhom", lambda: both(A, b)),
         Entrant("the solve alone", lambda: forward(A, b), "≤ 2", yardstick=True),
-        Entrant("vmapped Optimistix Newton", lambda: peer(A, b)),
+        Entrant("vmapped Optimistix Newton", lambda: peer(A, b), target),
     ]
     exact = -np.einsum("si,sj,sk->ijk", adjoint, x, x, optimize=True)
-    return Race(f"gradient of {systems:,}, m = 3, n = {n}", entrants, exact, 1e-9)
+    return Race(f"gradient in a shared A of {systems:,}, m = 3, n = {n}", entrants, exact, 1e-9)
 
 
 def races(quick: bool) -> Iterator[Race]:
-    for case in [(64, 4)] if quick else [(16_384, 4), (1024, 32)]:
-        yield race(*case)
+    if quick:
+        yield of_shared_tensor(64, 4)
+        return
+    yield under_vmap(16_384, 10, differentiated=False, target="≥ 5")
+    yield under_vmap(1024, 32, differentiated=True, target="≥ 5")
+    yield of_shared_tensor(16_384, 4)
+    yield of_shared_tensor(1024, 32, "≥ 3")

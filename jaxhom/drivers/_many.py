@@ -9,7 +9,7 @@ from jax.sharding import Mesh
 from jaxtyping import Array
 
 from .._results import Solution, Status
-from ..runtime import Flag, for_platform, is_traced, is_tracing, without_derivatives
+from ..runtime import Flag, for_platform, is_traced, is_tracing, unfoldable, without_derivatives
 from ._batch import Batch
 from ._blocks import solve_in_blocks, with_bar
 from ._memory import finished, safe_to_keep
@@ -61,14 +61,14 @@ def _begin(batch: Batch, plan: _Plan) -> tuple[Solution, Flag]:
     def begin(share: Batch, _: None) -> Solution:
         return for_platform(functools.partial(begin_all, options=plan.options, chunk=plan.chunk), share)
 
-    solutions = on_each_device(begin, batch, None, plan.mesh)
+    solutions = on_each_device(begin, unfoldable(batch), None, plan.mesh)
     return solutions, (solutions.status == Status.NEEDS_CONTINUATION).any()
 
 
 @functools.partial(jax.jit, static_argnums=2)
 def _resume(batch: Batch, begun: Solution, plan: _Plan) -> Solution:
     resume = functools.partial(resume_all, options=plan.options, chunk=plan.chunk)
-    return on_each_device(functools.partial(for_platform, resume), batch, begun, plan.mesh)
+    return on_each_device(functools.partial(for_platform, resume), unfoldable(batch), begun, plan.mesh)
 
 
 @functools.partial(jax.jit, static_argnums=2)

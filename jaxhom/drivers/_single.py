@@ -3,7 +3,7 @@
 import dataclasses
 
 from .._results import Solution, Status
-from ..runtime import Count, Vector, compiled, is_traced, read, when_vmapped, without_derivatives
+from ..runtime import Count, Vector, compiled, is_traced, read, unfoldable, when_vmapped, without_derivatives
 from ._batch import Batch
 from ._memory import finished, safe_to_keep
 from ._passes import solve_vmapped
@@ -49,7 +49,7 @@ def _solve(problem: Problem, options: Options) -> Solution:
     def many(shared: Problem, stacked: Problem) -> Solution:
         return solve_vmapped(Batch(shared, stacked), options)
 
-    return when_vmapped(one, many)(problem)
+    return when_vmapped(one, many)(unfoldable(problem))
 
 
 @compiled

@@ -11,6 +11,7 @@ from ._control import (
     is_tracing,
     read,
     select,
+    unfoldable,
     when,
     when_vmapped,
     without_derivatives,

@@ -74,7 +74,8 @@ def map_in_chunks(
     width = min(chunk, REGISTER * -(-size // (count * REGISTER)))  # as narrow as that count allows
 
     def part_from(first: Count | int) -> Any:
-        return jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, width), stacked)
+        part = jax.tree.map(lambda leaf: lax.dynamic_slice_in_dim(leaf, first, width), stacked)
+        return lax.optimization_barrier(part)  # or XLA would copy it once for each shape in which it is used
 
     def turn(number: Count, results: Any) -> Any:
         # The last chunk overlaps the one before it, since padding the batch would copy it.

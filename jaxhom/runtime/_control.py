@@ -14,6 +14,8 @@ from ._arrays import Count, Flag, Mask
 
 State = TypeVar("State")
 
+_SLOW_TO_FOLD = 2**14  # numbers
+
 
 def is_traced(tree: Any) -> bool:
     """Whether any leaf is being traced, so that its value cannot be looked at."""
@@ -34,6 +36,16 @@ def read(status: Count) -> int:
     """A concrete number. Asking for it is deliberate, whatever `jax.transfer_guard` says."""
     with jax.transfer_guard_device_to_host("allow"):
         return status.item()
+
+
+def unfoldable(tree: State) -> State:
+    """Hide large arrays from XLA's folding of constants, which is slow. A jitted function may have closed over them."""
+
+    def hide(leaf: Array) -> Array:
+        size = jnp.size(leaf)
+        return lax.optimization_barrier(leaf) if isinstance(size, int) and size >= _SLOW_TO_FOLD else leaf
+
+    return jax.tree.map(hide, tree)
 
 
 def blank(make: Callable[..., State], *arguments: Any) -> State:

@@ -18,6 +18,7 @@ from ..runtime import (
     for_platform,
     map_in_chunks,
     times_power_of_two,
+    unfoldable,
     when,
     when_vmapped,
 )
@@ -66,7 +67,7 @@ def _tangent(
     inputs: tuple[Tensor, Vector], x: Vector, tangents: Any, solver: LinearSolver, only_on_support: bool
 ) -> Vector:
     """Solve J dx = db - dA x^p, in the units of the solve itself."""
-    A, p = inputs[0], inputs[0].order - 1
+    A, p = unfoldable(inputs[0]), inputs[0].order - 1
     point = x if p > 1 else _point_for_matrix(*lax.stop_gradient((A, x)), solver, only_on_support)
     inside = point > 0
     x, point, d = jnp.where(inside, x, 0), jnp.where(inside, point, 0), jnp.where(inside, A.diagonal(), 1)
