@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from . import nn as nn
     from . import problems as problems
+    from ._results import Enclosure as Enclosure
     from ._results import PerronPair as PerronPair
     from ._results import Solution as Solution
     from ._results import SolveError as SolveError
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from .entry import solve as solve
     from .entry import solve_batch as solve_batch
     from .entry import track as track
+    from .entry import verify as verify
     from .io import load as load
     from .io import save as save
     from .linear import DenseDirect as DenseDirect
@@ -38,8 +40,8 @@ if TYPE_CHECKING:
 
 _SUBMODULES = ("nn", "problems")
 _NAMES = {
-    "._results": ("PerronPair", "Solution", "SolveError", "Status"),
-    ".entry": ("perron", "solve", "solve_batch", "track"),
+    "._results": ("Enclosure", "PerronPair", "Solution", "SolveError", "Status"),
+    ".entry": ("perron", "solve", "solve_batch", "track", "verify"),
     ".io": ("load", "save"),
     ".linear": ("DenseDirect", "Krylov", "SparseDirect"),
     ".tensors": ("CPTensor", "DenseTensor", "FunctionTensor", "HypergraphTensor", "SparseTensor", "Tensor", "shifted"),

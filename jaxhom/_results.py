@@ -33,6 +33,7 @@ class Status(enum.IntEnum):
     NEEDS_CONTINUATION = 15
     CURVE_CLOSED = 16
     CURVE_DIVERGED = 17
+    NOT_PROVED = 18
 
     @property
     def message(self) -> str:
@@ -59,6 +60,7 @@ _MESSAGES = {
     Status.NEEDS_CONTINUATION: "descent alone does not reach the solution from its start; use the default method",
     Status.CURVE_CLOSED: "the curve came back to where it had been, without reaching t = 1",
     Status.CURVE_DIVERGED: "the curve runs away without reaching t = 1",
+    Status.NOT_PROVED: "no proof: x is too far from a solution, or A is no nonsingular M-tensor or too ill-conditioned",
 }
 
 RUNNING = -1  # the status inside a loop that has not ended
@@ -170,6 +172,18 @@ class PerronPair(Outcome):
     lower: Scalar
     upper: Scalar
     steps: Count
+
+
+class Enclosure(Outcome):
+    """Two vectors between which the exact solution is proved to lie, or the reason why there is no proof.
+
+    Attributes:
+        status: a `Status` number.
+        lower, upper: with A lower^(m-1) ≤ b ≤ A upper^(m-1) in exact arithmetic; NaN unless `success`.
+    """
+
+    lower: Vector
+    upper: Vector
 
 
 class SolveError(RuntimeError):

@@ -4,3 +4,4 @@ from ._batch import solve_batch
 from ._perron import perron
 from ._solve import solve
 from ._track import track
+from ._verify import verify

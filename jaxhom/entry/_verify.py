@@ -1,0 +1,98 @@
+"""The entry point for a proof."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._results import Enclosure, Solution
+from ..drivers import Problem, make_system
+from ..linear import LinearSolver, choose_solver
+from ..proof import check_kind, enclose, widened
+from ..runtime import common_dtype, compiled, is_traced, own_dtype, real_array, warn_if_cut
+from ..tensors import Tensor
+
+
+def verify(A: Any, b: Any, x: Any, *, linear_solver: LinearSolver | None = None) -> Enclosure:
+    """Prove that A is a nonsingular M-tensor, and enclose the exact solution of A x^(m-1) = b.
+
+    The proof is for the numbers as they are stored, and allows for all rounding and underflow. Where x has zeros, it is
+    for the system on the other unknowns, and shows that the remaining rows read 0 = 0.
+
+    The call is compiled, and works under `jit` and `vmap`. It has no derivative. If there is no proof it does not
+    raise: look at `success`.
+
+    Args:
+        A: an array of shape (n, ..., n), a `DenseTensor`, a `SparseTensor`, or `shifted(s, B)` for a B that is one of
+            these or a `CPTensor`.
+        b: shape (n,).
+        x: an approximate solution from any solver. A poor one gives a wide enclosure or none, never a false one.
+        linear_solver: as in `solve`. It helps to choose the ends, and is not trusted.
+
+    Raises:
+        ValueError, TypeError: for wrong shapes or types, and for a kind of tensor whose rounding cannot be bounded.
+    """
+    if isinstance(x, Solution):
+        raise TypeError("x must be a vector, not a Solution; pass solution.x")
+    if isinstance(A, Tensor):
+        check_kind(A)
+    dtype = common_dtype(*_dtypes(A), *_dtypes(b))
+    arrays = _as_argument(A, "A", dtype), _as_argument(b, "b", dtype), _as_argument(x, "x", dtype)
+    enclosure = _verify(arrays, (dtype, linear_solver))
+    return enclosure if is_traced(enclosure) else jax.block_until_ready(enclosure)  # JAX may share a NumPy array
+
+
+def _dtypes(value: Any) -> list[np.dtype | None]:
+    """Whatever JAX holds counts, even if weakly typed: to narrow it there could turn a tiny entry into 0."""
+    held = [leaf.dtype for leaf in jax.tree.leaves(value) if _is_held(leaf)] if not _is_plain_list(value) else []
+    return held or [own_dtype(value)]
+
+
+def _is_held(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array) and jnp.issubdtype(leaf.dtype, jnp.floating)
+
+
+def _is_plain_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) and not is_traced(value)
+
+
+def _as_argument(value: Any, name: str, dtype: np.dtype) -> Any:
+    """Numbers that must be narrowed are rounded here on the host. The proof allows for that."""
+    if isinstance(value, Tensor):
+        if name != "A":
+            raise TypeError(f"{name} must be a vector, not a {type(value).__name__}")
+        return jax.tree.map(lambda leaf: _as_argument(leaf, name, dtype) if eqx.is_inexact_array(leaf) else leaf, value)
+    warn_if_cut(value, name)
+    array = real_array(value, name)
+    if is_traced(array) or (isinstance(array, jax.Array) and array.dtype.itemsize <= dtype.itemsize):
+        return array
+    return _rounded(np.asarray(value), dtype)
+
+
+def _rounded(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """What would vanish becomes subnormal instead, and so keeps its sign."""
+    if array.dtype == dtype:
+        return array
+    with np.errstate(over="ignore", under="ignore"):
+        rounded = array.astype(dtype)
+    vanished = (rounded == 0) & (array != 0)
+    rounded[vanished] = np.copysign(np.finfo(dtype).smallest_subnormal, rounded[vanished])
+    return rounded
+
+
+@compiled
+def _verify(arrays: tuple[Any, Any, Any], options: tuple[np.dtype, LinearSolver | None]) -> Enclosure:
+    dtype, linear_solver = options
+    # Under a caller's `jit`, the barrier makes XLA store these numbers rather than compute them anew for each use.
+    A, b, x = lax.optimization_barrier(lax.stop_gradient(arrays))
+    if isinstance(A, Tensor):
+        A = jax.tree.map(lambda leaf: widened(leaf, dtype) if eqx.is_inexact_array(leaf) else leaf, A)
+    else:
+        A = widened(A, dtype)
+    A, b, _ = make_system(Problem(A, widened(b, dtype)))
+    if x.shape != b.shape:
+        raise ValueError(f"x has shape {x.shape}, but a tensor of dimension {A.n} needs ({A.n},)")
+    return enclose(A, b, x.astype(dtype), choose_solver(A, linear_solver))
