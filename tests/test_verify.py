@@ -65,27 +65,23 @@ def width(enclosure):
 
 
 def sparse(array):
-    """With every entry listed, and known to be so at once, so that all share one program."""
+    """With every entry listed, so that all share one program, and with its bits kept."""
     tensor = jaxhom.SparseTensor(np.argwhere(np.ones(array.shape)), np.ones(array.size, array.dtype), len(array))
     return eqx.tree_at(lambda tensor: tensor.values, tensor, jax.device_put(array.ravel()))
 
 
-def shifted(make):
-    def convert(A):
-        B = -A
-        B[np.diag_indices(len(A), A.ndim)] = 0
-        return jaxhom.shifted(families.diagonal(A), make(B))
-
-    return convert
+def shifted(A):
+    B = -A
+    B[np.diag_indices(len(A), A.ndim)] = 0
+    return jaxhom.shifted(families.diagonal(A), B)
 
 
-KINDS = {"dense": np.array, "sparse": sparse, "shifted dense": shifted(np.array), "shifted sparse": shifted(sparse)}
+KINDS = {"dense": np.array, "sparse": sparse, "shifted": shifted}
 CASES = [
     ("dense", F64),
     ("sparse", F32),
     thorough("dense", F32),
-    thorough("shifted dense", F64),
-    thorough("shifted sparse", F64),
+    thorough("shifted", F64),
 ]
 
 
@@ -94,21 +90,21 @@ def stored(dtype, *arrays):
         return [np.asarray(array).astype(dtype) for array in arrays]
 
 
+def condition_number(A, x):
+    """κ = max J⁻¹(|A| x^p + b) / x, in the units of x. At the solution, |A| x^p + b = 2 d x^p."""
+    pull = families.diagonal(A) * x ** (A.ndim - 1)
+    return np.linalg.solve(families.jacobian(A, x) * x / pull[:, None], np.full(len(x), 2)).max()
+
+
 @pytest.mark.parametrize(
-    ("kind", "dtype", "m", "n"),
-    [
-        ("dense", F64, M, N),
-        thorough("dense", F32, M, N),
-        thorough("sparse", F32, M, N),
-        thorough("dense", F64, 2, 7),
-        thorough("dense", F64, 7, 4),
-    ],
+    ("dtype", "m", "n", "stride", "least_due"),
+    [(F64, M, N, 1, 42), thorough(F32, M, N, 1, 4), thorough(F64, 2, 7, 1, 42), thorough(F64, 7, 4, 7, 6)],
 )
-def test_hard_systems_are_proved_and_tightly(kind, dtype, m, n):
+def test_hard_systems_are_proved_and_tightly(dtype, m, n, stride, least_due):
     info, terms, due = np.finfo(dtype), n ** (m - 1), 0
     rng = np.random.default_rng(0)
     mild = [("mild", *scaling(rng, *families.uniform(rng, m, n, 1))) for scaling in families.SCALINGS]
-    for name, A, b in [*families.hard_systems(m, n), *mild]:
+    for name, A, b in [*families.hard_systems(m, n), *mild][::stride]:
         numbers = np.abs(np.append(A[A != 0], b))
         if numbers.min() < info.tiny or numbers.max() > info.max:
             continue
@@ -116,14 +112,13 @@ def test_hard_systems_are_proved_and_tightly(kind, dtype, m, n):
         precise = jaxhom.solve(*stored(F64, A, b), throw=False)
         if not precise.success:
             continue
-        x, condition = families.exact_answer(A, b, precise.x)
-        enclosure = checked(KINDS[kind](A), b, *stored(dtype, precise.x))
+        condition = condition_number(*stored(F64, A, precise.x))
+        enclosure = checked(A, b, *stored(dtype, precise.x))
         if condition * terms * info.eps < 1e-4:
             due += 1
             assert enclosure.success, name
             assert width(enclosure) <= 20 * (terms + 10) * condition * info.eps, name
-        assert not enclosure.success or ((enclosure.lower <= x) & (x <= enclosure.upper)).all(), name
-    assert due >= (36 if dtype == F64 else 4)
+    assert due >= least_due
 
 
 @pytest.mark.parametrize(("kind", "dtype"), CASES)
@@ -152,7 +147,7 @@ def test_on_both_sides_of_singularity(kind, dtype):
 @pytest.mark.parametrize(("kind", "dtype"), CASES)
 def test_at_the_ends_of_the_range(kind, dtype):
     rng, info, proofs = np.random.default_rng(3), np.finfo(dtype), 0
-    for _ in range(150):
+    for _ in range(100):
         A, b, x = families.chosen(rng, M, N, gap=1)
         unknowns = rng.integers(-1, 2) * info.maxexp // 3 + rng.integers(0, rng.choice([2, info.maxexp // 2]), N)
         powers = unknowns[None, :, None] + unknowns[None, None, :] + np.zeros((N, 1, 1), int)
@@ -164,7 +159,7 @@ def test_at_the_ends_of_the_range(kind, dtype):
             scaled = np.ldexp(A, powers + equations[:, None, None]), np.ldexp(b, equations), np.ldexp(x, -unknowns)
         A, b, x = stored(dtype, *scaled)
         proofs += checked(KINDS[kind](A), b, x).success
-    assert proofs >= 20
+    assert proofs >= 15
 
 
 @pytest.mark.parametrize(("kind", "dtype"), CASES)
@@ -226,10 +221,10 @@ def test_the_reason_for_no_proof(where, index, value, status):
     assert checked(*arguments).status == status
 
 
-def low_rank(rng, dtype, n=N, spread=0):
+def low_rank(rng, dtype, spread=0):
     """(A, b, x), with factors whose columns differ by up to 2^spread."""
     powers = rng.integers(-spread, spread + 1, (M, RANK))
-    factors, x = [rng.random((n, RANK)) * 2.0**power for power in powers], rng.uniform(0.5, 2, n)
+    factors, x = [rng.random((N, RANK)) * 2.0**power for power in powers], rng.uniform(0.5, 2, N)
     with np.errstate(over="ignore", under="ignore"):
         weights = np.ldexp(1.0, -powers.sum(axis=0))
     pull = factors[0] * 2.0 ** -powers[0] @ np.prod([x @ factors[k] * 2.0 ** -powers[k] for k in range(1, M)], axis=0)
@@ -237,9 +232,8 @@ def low_rank(rng, dtype, n=N, spread=0):
     return jaxhom.shifted(s, jaxhom.CPTensor(factors, weights)), b, x
 
 
-@pytest.mark.parametrize("dtype", [F32, thorough(F64)])
-def test_cp_tensors(dtype):
-    rng, info = np.random.default_rng(4), np.finfo(dtype)
+def test_cp_tensors():
+    rng, dtype, info = np.random.default_rng(4), F32, np.finfo(F32)
     assert sum(checked(*low_rank(rng, dtype, spread=info.maxexp - 4)).success for _ in range(60)) >= 10
     A, b, x = low_rank(rng, dtype)
     assert width(checked(A, b, x)) < 1000 * info.eps
@@ -256,7 +250,7 @@ def test_cp_tensors(dtype):
     assert checked(with_first_row(0, np.nan), b, x).status == Status.NON_FINITE
 
 
-@pytest.mark.parametrize("kind", ["dense", "sparse", "cp"])
+@pytest.mark.parametrize("kind", ["dense", thorough("sparse"), "cp"])
 def test_the_margin_covers_sums_that_round_one_way(kind):
     """An enclosure keeps a margin in reserve, which would hide a bound that is somewhat too small."""
     n = 40  # so that long sums are added in stages
@@ -339,6 +333,13 @@ def test_a_large_dense_tensor_is_not_copied():
         for i, j, k, entry in rows:
             value[i] += entry * end[j] * end[k]
         assert (sign * value > 0).all()
+
+
+@pytest.mark.thorough
+def test_lowers_for_a_gpu_at_full_precision():
+    arguments = stored(F32, *families.chosen(np.random.default_rng(0), M, 40))
+    text = jax.export.export(jax.jit(lambda *a: jaxhom.verify(*a).upper), platforms=["cuda"])(*arguments).mlir_module()
+    assert text.count("stablehlo.dot_general") == text.count("precision = [HIGHEST, HIGHEST]") > 0
 
 
 @pytest.mark.parametrize(

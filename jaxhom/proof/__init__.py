@@ -1,4 +1,4 @@
-"""A rigorous enclosure of the solution. Only what is in this folder has to be right for a proof to hold."""
+"""A rigorous enclosure of the solution. It relies on no solver, and on none of their kernels."""
 
 from ._bits import widened
 from ._enclose import enclose

@@ -69,8 +69,8 @@ def _other_rows_vanish(system: System, has_subnormals: Flag) -> Flag:
 
 
 def _search(system: System, x: Vector, has_subnormals: Flag, solver: LinearSolver, checked: Count) -> _Search:
-    at_x, pull = residual(system, x, has_subnormals), system.d * x**system.p  # only its margin is used, and computed
-    safe = (at_x.margin < jnp.inf) & (at_x.underflow <= _WORST_UNDERFLOW * pull)
+    at_x = residual(system, x, has_subnormals)  # for its margin. The value is not used, so XLA does not compute it
+    safe = (at_x.margin < jnp.inf) & (at_x.underflow <= _WORST_UNDERFLOW * (system.d * x**system.p))
     out_of_range = ~(safe | ~system.support).all()
 
     first = _Search(
