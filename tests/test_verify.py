@@ -255,8 +255,9 @@ def test_the_margin_covers_sums_that_round_one_way(kind):
     """An enclosure keeps a margin in reserve, which would hide a bound that is somewhat too small."""
     n = 40  # so that long sums are added in stages
     measure = jax.jit(lambda A, b, x: residual(System.of(A, b), x, jnp.bool(True)))
-    for scale, size in [(1, 1), (2.0**-110, 1), (2.0**-110, 2.0**50), (2.0**-70, 2.0**-20), (2.0**-124, 2.0**9)]:
-        column = np.append(1, np.full(n - 1, 2.0**-24))  # each of these is lost when it is added to 1
+    # The small entries are lost when they are added, because they are subnormal, or because their products are.
+    for scale, small, size in 2.0 ** np.array([(0, -24, 0), (-110, -24, 50), (-126, -6, 30), (-115, -6, -6)]):
+        column = np.append(1, np.full(n - 1, small))
         second, third, x, b = stored(F32, np.ones(n), scale * column, np.full(n, size), np.zeros(n))
         if kind == "cp":
             B = jaxhom.CPTensor([second[:, None], second[:, None], third[:, None]])
