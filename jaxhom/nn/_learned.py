@@ -12,11 +12,24 @@ from ..system import rounding_allowance
 from ..tensors import CPTensor, DenseTensor, Tensor, shifted
 from ..tracking import CoupledDescent
 
+_LARGE = 2.0**30  # beside the square of this, 1 is lost in any dtype
 
+
+@jax.custom_jvp
 def _positive(parameter: Array) -> Array:
-    """Like softplus, but it falls off as 1/|parameter| and so never rounds to 0."""
-    larger = (jnp.abs(parameter) + jnp.hypot(parameter, 2)) / 2
+    """The f > 0 with f - 1/f = parameter. It is like softplus, but falls off as 1/|parameter| and never rounds to 0.
+
+    `jnp.hypot` and its derivative would compile to a dozen more kernels.
+    """
+    half = jnp.abs(parameter) / 2
+    larger = half + jnp.where(half < _LARGE, jnp.sqrt(half**2 + 1), half)
     return jnp.where(parameter >= 0, larger, 1 / larger)
+
+
+@_positive.defjvp
+def _positive_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    f = _positive(*primals)
+    return f, tangents[0] * (f / (f + 1 / f))
 
 
 class MTensorLayer(eqx.Module):
