@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from .._results import Solution
 from ..entry import solve, solve_batch
 from ..linear import Krylov
-from ..runtime import Count, Scalar, common_dtype, on_device, own_dtype, real_array, whole_number
+from ..runtime import Count, Scalar, common_dtype, on_device, own_dtype, real_array, unfoldable, whole_number
 from ..tensors import EdgeMeans, Memberships, Tensor, shifted
 from ..tracking._dominant import DominantDescent
 from ._diffusion_parameters import as_parameters, log_walk_length
@@ -96,6 +96,7 @@ class HypergraphDiffusion(eqx.Module):
 @functools.partial(jax.jit, static_argnums=1)
 def _tensor(layer: HypergraphDiffusion, dtype: np.dtype) -> Tensor:
     """The equation divided by 1 - damping is (1 + odds) x^p - odds · Σ share · mean^p = b, so that A·1 = 1."""
+    layer = unfoldable(layer)
     by_node, by_edge = layer._memberships.by_node, layer._memberships.by_edge
     odds = jnp.expm1(log_walk_length(layer.raw_damping.astype(dtype), layer._raw_damping_limit))
 

@@ -66,19 +66,19 @@ class EdgeMeans(Tensor):
     def stored(self) -> dict[str, Array]:
         return {".shares": self.shares}
 
-    def _means(self, x: Vector) -> PerEdge:
-        return self.memberships.by_edge.sums(self.memberships.by_node.spread(x)) / self.sizes
+    def _edge_sums(self, x: Vector) -> PerEdge:
+        return self.memberships.by_edge.sums(self.memberships.by_node.spread(x))
 
     def _to_nodes(self, values: PerEdge) -> Vector:
         return self.memberships.by_node.sums(self.shares * self.memberships.by_edge.spread(values))
 
     def contract(self, x: Vector) -> Vector:
-        return self._to_nodes(self._means(x) ** (self.order - 1))
+        return self._to_nodes((self._edge_sums(x) / self.sizes) ** (self.order - 1))
 
     def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
-        means, p = self._means(x), self.order - 1
-        slopes = p * means ** (p - 1)
+        means, p = self._edge_sums(x) / self.sizes, self.order - 1
+        slopes = p * means ** (p - 1) / self.sizes  # of an edge's term, along any one of its nodes
         return Linearisation(x, self._to_nodes(means**p), slopes, jnp.zeros((), x.dtype))
 
     def jvp(self, at: Linearisation, v: Vector) -> Vector:
-        return self._to_nodes(at.data * self._means(v))
+        return self._to_nodes(at.data * self._edge_sums(v))
