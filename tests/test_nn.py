@@ -10,6 +10,7 @@ import pytest
 import jaxhom
 from jaxhom import Status
 from jaxhom.nn import MTensorLayer
+from jaxhom.nn._learned import _positive
 from tests.checks import relative_error
 
 
@@ -70,6 +71,13 @@ def test_any_b_gets_the_answer_of_the_default_method(rank):
             assert status == expected.status
             assert expected.success == (b >= 0).all()
             assert relative_error(x, expected.x) <= 2 * expected.error_bound if expected.success else np.isnan(x).all()
+
+
+def test_parameters_map_to_positive_numbers_with_the_right_slope():
+    f = np.float32([1e-30, 1e-3, 0.5, 1, 2, 1e3, 1e30]).astype(float)
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(_positive)))(np.float32(f - 1 / f))
+    assert relative_error(values, f) < 1e-6
+    assert relative_error(slopes[1:], 1 / (1 + f[1:] ** -2)) < 1e-6  # the first is below the range of float32
 
 
 @pytest.mark.thorough
