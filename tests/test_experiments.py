@@ -6,13 +6,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import click
 import jax
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from matplotlib.figure import Figure
 
-from experiments import han_table
+from experiments import han_table, labelled_hypergraphs
 from experiments.benchmark import race
+from tests.checks import thorough
 
 # What each prints when it works, and whether it draws.
 EXPECTED = {
@@ -25,9 +28,13 @@ EXPECTED = {
     "complementarity": (r"least: [12]?\d nonzeros of 40", True),
     "scaling": (r"Jacobi \(ours\) +\| 2,000", True),
     "ranking": (r"\| hub +\| 1 +\| 8", True),
+    "pagerank": (r"(?s)0.999 +\| random +\| 2 of 2.*falls back by 0\.0*[1-9]", True),
+    "classification": (r"(?s)alone +\| [345]\d\.\d ±.*order 3 +\| [789]\d\.\d ± [\d.]+ +\| 0 ", False),
+    "benchmark.layers": (r"(?s)4 of n = 3 +\| \d.*30 random edges.* \| 1 +\| \de-1[2-6] +\| [23]\d\d ", False),
     "hard_systems": (r"MonotoneNewton +\| 8 +\| 0 +\| 0 ", False),
     "benchmark.__main__": (r"(?s)dense.*batch.*gradient.*sparse.*centrality.*solve, m = 3, n = 10 +\| \d", True),
 }
+SLOW = ("classification", "benchmark.layers")
 
 
 def run(module, *arguments):
@@ -37,7 +44,7 @@ def run(module, *arguments):
     return result.stdout
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.parametrize("name", [thorough(name) if name in SLOW else name for name in EXPECTED])
 def test_experiment(name, tmp_path, monkeypatch):
     (pattern, draws), figures, savefig = EXPECTED[name], [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: figures.append(self) or savefig(self, *a, **k))
@@ -57,6 +64,22 @@ def test_the_table_skips_what_does_not_fit(monkeypatch):
 def test_the_table_needs_only_what_its_script_installs():
     program = "import sys, experiments.han_table; assert not {'optimistix', 'xgi', 'mpmath'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[1], timeout=120)
+
+
+def test_the_public_labelled_hypergraphs_are_read(shared):
+    both = labelled_hypergraphs.read_all(shared / "data" / "classification")
+    shapes = [(data.name, data.n, len(data.edges), data.splits.shape) for data in both]
+    assert shapes == [("cora-coauthorship", 2708, 1072, (10, 140)), ("cora-cocitation", 2708, 1579, (10, 140))]
+
+
+def test_other_files_are_not_taken_for_labelled_hypergraphs(tmp_path):
+    with pytest.raises(click.ClickException, match=r"holds no \.npz file"):
+        labelled_hypergraphs.read_all(tmp_path)
+    np.savez(tmp_path / "other.npz", words=[1])
+    (tmp_path / "text.npz").write_text("words")
+    for path in tmp_path.iterdir():
+        with pytest.raises(click.ClickException, match="with words, labels, sizes"):
+            labelled_hypergraphs.read_all(path)
 
 
 def test_a_wrong_answer_is_never_timed():
