@@ -79,3 +79,12 @@ def test_first_and_second_derivatives_of_a_matrix_pair():
     first, second = jax.jit(lambda c: (jax.jacrev(results)(c), jax.hessian(results)(c)))(4.0)
     assert_close(np.array(first), [1 / 4, -1 / 36])
     assert_close(np.array(second), [-1 / 32, 7 / 864])
+
+
+@pytest.mark.thorough
+def test_an_empty_row_needs_no_linear_solve():
+    n = 5000
+    indices = np.column_stack([np.repeat(np.arange(1, n), 3), rng.integers(1, n, (3 * n - 3, 2))])
+    pair = jaxhom.perron(jaxhom.SparseTensor(indices, np.ones(len(indices)), n), linear_solver=jaxhom.Krylov())
+    assert pair.status == Status.REDUCIBLE and pair.steps <= 21
+    assert 3 - 1e-12 < pair.lower <= 3 <= pair.upper < 3 + 1e-12

@@ -1,6 +1,7 @@
 """`jaxhom centrality`."""
 
 import json
+import math
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import click
 import numpy as np
 
-from ..io._records import Edges
+from ..io._records import Coordinates, Edges, Record
 from ..io._source import Source, count, quote
 from ..io._tables import SPREADSHEETS, write_values
 from ..io._target import Target
@@ -16,6 +17,7 @@ from . import _options, _plots
 from ._components import components, merged
 from ._console import NotSolved, json_text, print_facts, print_table, working
 from ._inputs import dimension, read, tensor_of
+from ._radius import perron_pair
 from ._results import attempt
 
 _SHOWN = 20  # nodes in the table and the plot, unless --top is given
@@ -66,8 +68,10 @@ def centrality(
         else:
             source.note("it holds a tensor, so the nodes are its indices, counted from 0")
             labels = tuple(range(n))
-        B = tensor_of(record, source)
-        scores, facts = _eigenvector(B) if method == "eigenvector" else _katz(B, len(labels), damping or _DAMPING)
+        if method == "katz":
+            scores, facts = _katz(tensor_of(record, source), len(labels), damping or _DAMPING)
+        else:
+            scores, facts = _empty_row(record, n) or _eigenvector(tensor_of(record, source))
     facts = {**facts, "method": method, "nodes": len(labels), "nodes_left_out": n - len(labels)}
     if not facts["success"]:
         if as_json:
@@ -123,18 +127,34 @@ def _prepared(edges: Edges, source: Source, connected: bool) -> Edges:
     return largest
 
 
-def _eigenvector(B: Any) -> tuple[Any, dict[str, Any]]:
-    from ..entry import perron
+def _empty_row(record: Record, n: int) -> tuple[None, dict[str, Any]] | None:
+    """The verdict on a sparse B ≥ 0 that has an empty row, which needs no step. The row sums bound its radius."""
+    if not isinstance(record, Coordinates) or n == 1 or not (record.values >= 0).all():
+        return None
+    sums = np.bincount(record.indices[:, 0], record.values, n)
+    if sums.all() or not np.isfinite(sums).all():
+        return None
+    message = f"B is reducible, since row {np.argmin(sums)} is empty (indices count from 0)"
+    upper = float(sums.max()) * (1 + len(record.values) * math.ulp(1))
+    return None, {
+        "status": "reducible",
+        "success": False,
+        "message": message,
+        "eigenvalue": math.nan,
+        "bracket": [0.0, upper],
+    }
 
-    pair, ending = attempt(perron, B)
+
+def _eigenvector(B: Any) -> tuple[Any, dict[str, Any]]:
+    pair, ending = perron_pair(B)
     return pair.vector, {**ending, "eigenvalue": float(pair.value), "bracket": [float(pair.lower), float(pair.upper)]}
 
 
 def _katz(B: Any, n: int, damping: float) -> tuple[Any, dict[str, Any]]:
-    from ..entry import perron, solve
+    from ..entry import solve
     from ..tensors import shifted
 
-    pair, ending = attempt(perron, B)
+    pair, ending = perron_pair(B)
     if ending["status"] not in ("success", "reducible"):
         return None, ending
     s = float(pair.upper) / damping or 1.0

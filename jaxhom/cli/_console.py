@@ -20,7 +20,7 @@ from rich.text import Text
 from ..io._source import log
 
 JSON_VERSION = 1
-_LONG = 3.0  # seconds after which work is announced where there is no terminal for a spinner
+_LONG = 3.0  # seconds between announcements of work, where there is no terminal for a spinner
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -65,21 +65,48 @@ def showing_notes() -> Iterator[None]:
         log.setLevel(level)
 
 
+class _Work:
+    """What is under way. The solver's callback is compiled in, so it cannot be handed a new one for each task."""
+
+    task = ""
+    step = ""
+
+    def __str__(self) -> str:
+        return plain(self.task + self.step)
+
+
+_work = _Work()
+
+
+def show_step(step: Any, width: Any) -> None:
+    _work.step = f", step {int(step)}, bracket width {float(width):.1e}"
+
+
 @contextlib.contextmanager
 def working(task: str) -> Iterator[None]:
-    """Show that `task` is under way: by a spinner on a terminal, and elsewhere by a line if it takes long."""
+    """Show that `task` is under way: by a spinner on a terminal, and elsewhere by a line now and then."""
+    _work.task, _work.step = task, ""
     if sys.stderr.isatty():
-        columns = SpinnerColumn("line"), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+        columns = SpinnerColumn("line"), TextColumn("{task.fields[work]}", markup=False), TimeElapsedColumn()
         with Progress(*columns, console=Console(stderr=True, soft_wrap=True), transient=True) as progress:
-            progress.add_task(plain(task))
+            progress.add_task("", work=_work)
             yield
         return
-    timer = threading.Timer(_LONG, click.echo, [f"{plain(task)} ..."], {"err": True})
-    timer.start()
+    done = threading.Event()
+    announcer = threading.Thread(target=_announce, args=[done], daemon=True)
+    announcer.start()
     try:
         yield
     finally:
-        timer.cancel()
+        done.set()
+        announcer.join()
+
+
+def _announce(done: threading.Event) -> None:
+    said = ""
+    while not done.wait(_LONG):
+        if (line := f"{_work} ...") != said:
+            click.echo(said := line, err=True)
 
 
 def _print(table: Table) -> None:
@@ -101,8 +128,9 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], left: 
     _print(table)
 
 
-def print_facts(facts: dict[str, object]) -> None:
-    table = Table.grid(Column(style="bold"), Column(), padding=(0, 2))
+def print_facts(facts: dict[str, object], width: int | None = None) -> None:
+    """Names and facts. A `width` for the names lines up the facts of several calls."""
+    table = Table.grid(Column(style="bold", min_width=width), Column(), padding=(0, 2))
     for name, fact in facts.items():
         table.add_row(Text(name), Text(plain(fact)))
     _print(table)

@@ -13,6 +13,7 @@ from . import _options
 from ._components import components, merged
 from ._console import json_text, print_facts, working
 from ._inputs import can_be_tensor, in_float64, read, tensor_of
+from ._radius import bracket
 from ._results import attempt
 
 _DISPROVED = ("non_finite", "positive_off_diagonal", "nonpositive_diagonal", "not_m_tensor")
@@ -31,14 +32,20 @@ def info(file: Path, as_json: bool, **reading: Any) -> None:
     """
     source = Source(file, _options.options_of(reading))
     record = in_float64(read(source))
+    counts = _describe(record)
+    if not as_json:
+        _print(counts)
     with working("Examining"):
-        facts = _describe(record) | _examine(record, source)
+        findings = _examine(record, source)
     if as_json:
-        click.echo(json_text(facts))
+        click.echo(json_text(counts | findings))
     else:
-        print_facts(
-            {name.replace("_", " ").replace("m tensor", "M-tensor"): text for name, text in _worded(facts).items()}
-        )
+        _print(findings)
+
+
+def _print(facts: dict[str, Any]) -> None:
+    named = {name.replace("_", " ").replace("m tensor", "M-tensor"): text for name, text in _worded(facts).items()}
+    print_facts(named, width=len("largest component"))
 
 
 def _describe(record: Record) -> dict[str, Any]:
@@ -98,17 +105,9 @@ def _examine(record: Record, source: Source) -> dict[str, Any]:
     return verdict | (_radius(record, source) if (values >= 0).all() else {})
 
 
-def _bracket(record: Record, source: Source) -> tuple[float, float]:
-    """Bounds on the spectral radius of a tensor B ≥ 0; NaN if it is not one."""
-    from ..entry import perron
-
-    pair, _ = attempt(perron, tensor_of(record, source))
-    return float(pair.lower), float(pair.upper)
-
-
 def _radius(record: Record, source: Source) -> dict[str, Any]:
     try:
-        lower, upper = _bracket(merged(record) if isinstance(record, Edges) else record, source)
+        lower, upper = bracket(merged(record) if isinstance(record, Edges) else record, source)
     except FileError as error:
         log.info("left out the spectral radius: %s", error)
         return {}
@@ -121,7 +120,7 @@ def _margin(A: np.ndarray | Coordinates, source: Source, solution: Any = None) -
 
     A = A.merged() if isinstance(A, Coordinates) else A
     s = float((A.values if isinstance(A, Coordinates) else A).max())
-    lower, upper = _bracket(minus_from_diagonal(s, A), source)
+    lower, upper = bracket(minus_from_diagonal(s, A), source)
     rounding = 4 * math.ulp(s)
     least, most = s - upper - rounding, s - lower + rounding
     if solution is not None:
@@ -143,8 +142,9 @@ def _worded(facts: dict[str, Any]) -> dict[str, object]:
     if "edge_sizes" in facts:
         words["edge_sizes"] = " to ".join(map(str, dict.fromkeys(facts["edge_sizes"])))
         words["largest_component"] = count(facts["largest_component"], "node")
-    answer = {True: "yes, nonsingular", False: "no", None: "not decided"}[facts["m_tensor"]]
-    words["m_tensor"] = f"{answer}: {facts['reason']}"
+    if "m_tensor" in facts:
+        answer = {True: "yes, nonsingular", False: "no", None: "not decided"}[facts["m_tensor"]]
+        words["m_tensor"] = f"{answer}: {facts['reason']}"
     for name in {"margin", "spectral_radius"} & set(facts):
         low, high = facts["bracket"]
         words[name] = (

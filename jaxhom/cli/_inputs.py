@@ -58,10 +58,25 @@ def dimension(record: Record, source: Source) -> int:
     return max(record.shape)
 
 
+def check_edge_sizes(edges: Edges, source: Source) -> None:
+    """Refuse edges of very different sizes. The series that pads the small ones grows with the difference."""
+    smallest, largest = int(edges.sizes.min()), int(edges.sizes.max())
+
+    def is_affordable(size: int) -> bool:
+        return 8 * size * (size - smallest + 1) ** 3 <= source.limit
+
+    if not is_affordable(largest):
+        most = max(filter(is_affordable, range(smallest, largest)), default=smallest)
+        larger = count(int(np.sum(edges.sizes > most)), "edge")
+        cause = (
+            f"mixing edges of {smallest} to {largest:,} nodes makes a tensor of order {largest:,}, which is too costly"
+        )
+        raise source.error(f"{cause}; --max-edge-size {most} leaves out the {larger} above that size")
+
+
 def tensor_of(record: Record, source: Source) -> Any:
+    if isinstance(record, Edges):
+        check_edge_sizes(record, source)
     from ..io._tensors import from_record
 
-    if isinstance(record, Edges):  # the series that pads small edges has this many coefficients
-        largest, spread = int(record.sizes.max()), int(np.ptp(record.sizes))
-        source.reserve(8 * largest * (spread + 1) ** 3, f"mixing edges of {largest - spread} to {largest:,} nodes")
     return from_record(in_float64(record), source)

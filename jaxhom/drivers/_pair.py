@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from .._results import PerronPair, Status
 from ..linear import LinearSolver, choose_solver
 from ..runtime import Scalar, common_dtype, compiled, is_traced, without_derivatives
-from ..spectral import Eigenproblem, Progress, begin_pair, differentiable_pair, resume_pair
+from ..spectral import Eigenproblem, Progress, Watch, begin_pair, differentiable_pair, resume_pair
 from ..tensors import Tensor, as_nonnegative
 from ._memory import finished
 from ._problem import unwrap
@@ -16,6 +16,7 @@ Arrays = tuple[Any, Scalar | None]  # B and tol
 class PerronOptions(NamedTuple):
     max_steps: int
     linear_solver: LinearSolver | None
+    watch: Watch | None = None
 
 
 def find_pair(B: Any, tol: Scalar | float | None, options: PerronOptions) -> PerronPair:
@@ -34,7 +35,7 @@ def nonnegative_tensor(argument: Any) -> Tensor:
 
 def _eigenproblem(arrays: Arrays, options: PerronOptions) -> Eigenproblem:
     B, tol = nonnegative_tensor(arrays[0]), arrays[1]
-    return Eigenproblem(B, tol, options.max_steps, choose_solver(B, options.linear_solver))
+    return Eigenproblem(B, tol, options.max_steps, choose_solver(B, options.linear_solver), options.watch)
 
 
 @compiled

@@ -6,16 +6,19 @@ from .._results import PerronPair, SolveError, Status
 from ..drivers import PerronOptions, find_pair, nonnegative_tensor
 from ..linear import LinearSolver
 from ..runtime import is_traced, whole_number
+from ..spectral import Watch
 from ._arguments import as_argument, as_tolerance
 from ._messages import precision_hint
 from ._offenders import find_in_tensor, negative, not_finite
+
+_MAX_STEPS = 500
 
 
 def perron(
     B: Any,
     *,
     tol: float | None = None,
-    max_steps: int = 500,
+    max_steps: int = _MAX_STEPS,
     linear_solver: LinearSolver | None = None,
     throw: bool = True,
 ) -> PerronPair:
@@ -31,8 +34,17 @@ def perron(
         throw: whether a failure raises `SolveError`. `Status.REDUCIBLE` never raises, since the bracket is still an
             answer, and nor does anything under a trace.
     """
+    return _perron(B, tol, PerronOptions(whole_number(max_steps, "max_steps"), linear_solver), throw)
+
+
+def watched_perron(B: Any, watch: Watch) -> PerronPair:
+    """`perron(B)` for the commands, which show each step."""
+    return _perron(B, None, PerronOptions(_MAX_STEPS, None, watch), throw=True)
+
+
+def _perron(B: Any, tol: float | None, options: PerronOptions, throw: bool) -> PerronPair:
     B = as_argument(B, "B")
-    pair = find_pair(B, as_tolerance(tol), PerronOptions(whole_number(max_steps, "max_steps"), linear_solver))
+    pair = find_pair(B, as_tolerance(tol), options)
     if throw and not is_traced(pair.value) and pair.status.item() not in (Status.SUCCESS, Status.REDUCIBLE):
         raise SolveError(_explain(B, pair), pair)
     return pair

@@ -10,7 +10,7 @@ from ._indices import coordinates
 from ._numbers import whole_number
 from ._records import Record
 from ._source import CHUNK, Source, count, quote
-from ._tables import Sheet
+from ._tables import LITERAL, Sheet
 
 _BANNER = re.compile(r'^[ "]*%%?MatrixMarket\b(.*)', re.IGNORECASE | re.MULTILINE)
 _SIZES = re.compile(r'^[ \t"]*[^%#\s",;].*', re.MULTILINE)
@@ -19,7 +19,8 @@ _REAL = r"-?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 
 
 def claims(source: Source) -> bool:
-    return source.suffix == ".mtx" or bool(_BANNER.search(source.text.content, 0, CHUNK // 256))
+    text = source.text.content
+    return source.suffix == ".mtx" or (not text.startswith(LITERAL) and bool(_BANNER.search(text, 0, CHUNK // 256)))
 
 
 def read(source: Source) -> Record:

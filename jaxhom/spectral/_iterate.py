@@ -1,7 +1,9 @@
 """What both iterations share. At any x > 0, the least and the greatest of (B x^p)_i / x_i^p bracket ρ(B)."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -9,6 +11,8 @@ from ..linear import LinearSolver
 from ..runtime import Count, Flag, Scalar, Vector, common_dtype, root
 from ..system import rounding_allowance
 from ..tensors import Tensor
+
+Watch = Callable[[Count, Scalar], None]  # is told of each step, and of the width of the bracket after it
 
 NOISE = 32  # allowances: a bracket this narrow may be as closed as rounding lets it be
 
@@ -18,6 +22,11 @@ class Eigenproblem(NamedTuple):
     tol: Scalar | None
     max_steps: int
     solver: LinearSolver
+    watch: Watch | None = None  # only the commands give one, since a callback would break `jax.export`
+
+    def report(self, iterate: "Iterate") -> None:
+        if self.watch is not None:
+            jax.debug.callback(self.watch, iterate.steps, iterate.width)
 
     @property
     def p(self) -> int:
@@ -47,6 +56,10 @@ class Iterate(NamedTuple):
         """The relative width of the bracket."""
         least, greatest = self.ratios.min(), self.ratios.max()
         return jnp.where(greatest == 0, 0, jnp.log(greatest / least))
+
+    @property
+    def has_empty_row(self) -> Flag:
+        return self.ratios.min() == 0
 
 
 def move(x: Vector, factor: Vector, p: int) -> tuple[Vector, Flag]:

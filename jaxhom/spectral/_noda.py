@@ -29,6 +29,7 @@ def noda_steps(problem: Eigenproblem, start: Iterate, wanted: Flag, irreducible:
     def step(state: _State) -> _State:
         at = B.linearise(state.x)
         now = Iterate(state.x, at.value / state.x**problem.p, state.last.steps + 1)
+        problem.report(now)
         width, upper = now.width, now.ratios.max()
         # Near the end the matrix is singular to rounding, and a Krylov solve may help without converging.
         stalled = (state.doubtful | (width <= NOISE * allowance)) & (width > state.earlier_width / 2)

@@ -26,7 +26,7 @@ def begin_pair(problem: Eigenproblem) -> tuple[PerronPair, Progress]:
     """Power steps alone. If they are not enough, the status is NEEDS_CONTINUATION."""
     iterate = power_steps(problem)
     negative = (least_stored(problem.B) < 0) | (iterate.ratios.min() < 0)
-    progress = Progress(iterate, is_seen_irreducible(problem), negative)
+    progress = Progress(iterate, is_seen_irreducible(problem, iterate), negative)
     pair = _verdict(problem, progress, iterate.ratios.min(), finite=jnp.bool(True))
     is_final = _is_usable(iterate) & (negative | (progress.irreducible & (iterate.width <= problem.goal)))
     status = first_status((is_final, pair.status), otherwise=Status.NEEDS_CONTINUATION)
@@ -36,8 +36,10 @@ def begin_pair(problem: Eigenproblem) -> tuple[PerronPair, Progress]:
 def resume_pair(problem: Eigenproblem, progress: Progress) -> PerronPair:
     """Noda's steps, and a closer look at a B that is reducible or not finite. It skips whatever is not needed."""
     start, negative = progress.iterate, progress.negative
-    irreducible = is_irreducible(problem, progress.irreducible)
+    irreducible = is_irreducible(problem, start, progress.irreducible)
     wanted = ~negative & (start.width > problem.goal) & (start.steps < problem.max_steps)
+    if problem.solver.inexact:  # with an empty row, Krylov steps would run to their limit in each of Noda's
+        wanted &= irreducible | ~start.has_empty_row
     end = noda_steps(problem, start, wanted, irreducible)
 
     def is_finite(_: Flag) -> Flag:

@@ -13,31 +13,31 @@ from ._iterate import Eigenproblem, Iterate
 _MOST_ROUNDS = 64  # each halves the range of the ratios that are kept
 
 
-def is_seen_irreducible(problem: Eigenproblem) -> Flag:
+def is_seen_irreducible(problem: Eigenproblem, iterate: Iterate) -> Flag:
     """Whether B is irreducible, for the first part. A kind that knows its connections is spared the part."""
     connected = problem.B.traits.connected
     if connected is None:
-        return _search(problem)
+        return _search(problem, iterate)
     return connected & (least_stored(problem.B) > 0)
 
 
-def is_irreducible(problem: Eigenproblem, seen: Flag) -> Flag:
+def is_irreducible(problem: Eigenproblem, iterate: Iterate, seen: Flag) -> Flag:
     """The same for the second part, which searches if some of the known connections have the weight 0."""
     if not problem.B.traits.connected:
         return seen
-    return when(~seen, lambda _: _search(problem), seen)
+    return when(~seen, lambda _: _search(problem, iterate), seen)
 
 
-def _search(problem: Eigenproblem) -> Flag:
-    """Whether every unknown depends on the first, and the first on every unknown."""
+def _search(problem: Eigenproblem, iterate: Iterate) -> Flag:
+    """Whether one unknown depends on all, and all on it. An empty row has the least ratio, and ends this at once."""
     B, solver = problem.B.pattern(), problem.solver
     ones = jnp.ones(B.n, problem.dtype)
-    A, first = Shifted(ones, B), (jnp.arange(B.n) == 0).astype(ones.dtype)
+    A, first = Shifted(ones, B), (jnp.arange(B.n) == jnp.argmin(iterate.ratios).astype(int)).astype(ones.dtype)
     pattern = links(A, A.linearise(ones))
-    found = solver.reach(pattern, first)
-    if not B.traits.symmetric:
-        found &= solver.reach(pattern.T, first)
-    return found.all()
+    if B.traits.symmetric:
+        return solver.reach(pattern, first).all()
+    depends_on_all = solver.reach(pattern.T, first).all()
+    return depends_on_all & solver.reach(pattern, jnp.where(depends_on_all, first, 0)).all()
 
 
 class _Part(NamedTuple):

@@ -13,9 +13,11 @@ from jaxtyping import Array, Float, Int
 from ..runtime import Vector, on_device
 from ._base import Entries
 from ._coordinates import gather, row_sums
-from ._edge_series import Members, Present
+from ._edge_series import Members, Present, series_work
 
-_LITTLE_WORK = 2**17  # multiplications in a product: too few to be worth compiling a further group for
+# What a further group must save in each product to be worth compiling.
+_LEAST_SAVING = 2**12  # multiplications, times m², since longer series take longer to compile
+_LEAST_SHARE = 0.25  # of the work without any padding
 
 
 class Group(eqx.Module):
@@ -77,16 +79,25 @@ def distinct_members(edges: Any) -> tuple[np.ndarray, np.ndarray]:
     return nodes[first], np.bincount(owners[first])
 
 
-def group_edges(nodes: np.ndarray, sizes: np.ndarray, m: int) -> tuple[Group, ...]:
-    """Group edges of up to 3, 9, 27, ... nodes, or all together if they are few.
+def _widths(sizes: np.ndarray, m: int) -> list[int]:
+    """The largest size in each group, such that the work of a product and the price of the groups are least."""
+    distinct, counts = (array.tolist() for array in np.unique(sizes, return_counts=True))
+    below = [0, *itertools.accumulate(counts)]
 
-    Edges of m nodes need no series, and stand apart if they are most.
-    """
-    starts, classes = np.cumsum(sizes) - sizes, np.searchsorted(3 ** np.arange(1, 20), sizes)
-    if np.mean(sizes == m) > 0.5:
-        classes[sizes == m] = -1
-    if len(sizes) * m * (m - int(sizes.min()) + 1) ** 2 <= _LITTLE_WORK:
-        classes[:] = 0
+    def work(first: int, last: int) -> int:
+        return (below[last + 1] - below[first]) * series_work(distinct[last], distinct[first], m)
+
+    price = max(_LEAST_SAVING * m**2, _LEAST_SHARE * sum(work(k, k) for k in range(len(distinct))))
+    best: list[tuple[float, list[int]]] = [(0, [])]  # the cost and the widths, for the first 0, 1, 2, ... sizes
+    for last, width in enumerate(distinct):
+        cost, first = min((best[first][0] + work(first, last) + price, first) for first in range(last + 1))
+        best.append((cost, [*best[first][1], width]))
+    return best[-1][1]
+
+
+def group_edges(nodes: np.ndarray, sizes: np.ndarray, m: int) -> tuple[Group, ...]:
+    """Edges of similar size, together."""
+    starts, classes = np.cumsum(sizes) - sizes, np.searchsorted(_widths(sizes, m), sizes)
 
     def group(positions: np.ndarray) -> Group:
         slots = np.arange(sizes[positions].max())[:, None]

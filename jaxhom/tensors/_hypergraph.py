@@ -1,6 +1,5 @@
 """The adjacency tensor of a hypergraph."""
 
-import functools
 import math
 import operator
 from collections.abc import Hashable, Iterable, Sequence
@@ -17,7 +16,7 @@ from ..runtime import Flag, Vector, default_float, float_array, whole_number
 from ._base import Entries, Linearisation, Tensor, Traits
 from ._coordinates import SHORT_ROW, gather, is_grid_like
 from ._edge_groups import Group, block_entries, distinct_members, group_edges, node_sums
-from ._edge_series import Members, edge_terms
+from ._edge_series import Members, edge_terms, fold
 from ._incidence import SharedEdges, is_connected
 
 
@@ -48,6 +47,11 @@ class HypergraphTensor(Tensor):
     def __init__(
         self, edges: Any, weights: Any = None, n: int | None = None, *, labels: Sequence[Hashable] | None = None
     ) -> None:
+        self._build(edges, weights, n, labels, least_order=2)
+
+    def _build(
+        self, edges: Any, weights: Any, n: int | None, labels: Sequence[Hashable] | None, least_order: int
+    ) -> None:
         nodes, sizes = distinct_members(edges)
         self.labels = None if labels is None else tuple(labels)
         if n is None:
@@ -62,7 +66,7 @@ class HypergraphTensor(Tensor):
         if self.weights.shape != sizes.shape:
             raise ValueError(f"weights has shape {self.weights.shape}, but there are {len(sizes)} edges")
 
-        self.order = max(2, int(sizes.max()))
+        self.order = max(least_order, int(sizes.max()))
         self._groups = group_edges(nodes, sizes, self.order)
         self._long_rows = bool(np.bincount(nodes).max() > SHORT_ROW)
         first_nodes = np.repeat(nodes[np.cumsum(sizes) - sizes], sizes)
@@ -142,8 +146,8 @@ class HypergraphTensor(Tensor):
         return Linearisation(x, self._node_sums(list(values)), blocks, jnp.zeros((), x.dtype))
 
     def jvp(self, at: Linearisation, v: Vector) -> Vector:
-        def product(group: Group, block: Array) -> Members:  # written out, since XLA is slow to sum a leading axis
-            return functools.reduce(operator.add, map(operator.mul, block, gather(v, group.nodes)[:, None]))
+        def product(group: Group, block: Array) -> Members:
+            return fold(operator.add, block * gather(v, group.nodes)[:, None], jnp.sum)
 
         return self._node_sums(list(map(product, self._groups, at.data)))
 
@@ -152,3 +156,10 @@ class HypergraphTensor(Tensor):
 
     def jacobian_entries(self, at: Linearisation) -> Entries:
         return block_entries(self._groups, at.data)
+
+
+class HypergraphPart(HypergraphTensor):
+    """Some edges of a hypergraph, as a tensor of the order that the whole has."""
+
+    def __init__(self, edges: Any, weights: Any, order: int) -> None:
+        self._build(edges, weights, None, None, least_order=order)

@@ -1,5 +1,7 @@
 """Which nodes of a hypergraph share an edge, and whether that connects them all."""
 
+import operator
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,7 @@ from jaxtyping import Array, Float
 from ..runtime import Vector
 from ._base import Entries, Linearisation, Tensor, Traits
 from ._edge_groups import Group, block_entries, node_sums
+from ._edge_series import fold
 
 
 class SharedEdges(Tensor):
@@ -34,7 +37,7 @@ class SharedEdges(Tensor):
 
     def contract(self, x: Vector) -> Vector:
         def terms(group: Group) -> Array:
-            of_edges = group.weights(self.weights) * sum(group.members(x))
+            of_edges = group.weights(self.weights) * fold(operator.add, group.members(x), jnp.sum)
             return jnp.where(group.present, of_edges[None, :], 0)
 
         return node_sums(self.groups, list(map(terms, self.groups)), self.n, long=False)

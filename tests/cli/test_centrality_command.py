@@ -104,3 +104,17 @@ def test_published_values(run, shared):
     published = np.load(folder / "tags-ask-ubuntu-5-hec.npy")
     assert result["eigenvalue"] == pytest.approx(513.44626469115, rel=1e-11)
     assert_allclose([result["centrality"][str(i)] for i in range(2564)], published / published.sum(), rtol=2e-5)
+
+
+def test_large_edges_can_be_left_out(run):
+    Path("H.txt").write_text(TRIANGLES + "a " + " ".join(f"n{k}" for k in range(1783)))
+    assert "--max-edge-size 182 leaves out the 1 edge" in run("centrality", "H.txt", status=2).stderr
+    result = run("centrality", "H.txt", "--max-edge-size", 182, "--top", 3, "--json")
+    assert list(result.json["centrality"]) == ["c", "b", "d"]
+    assert "left out 1 edge of more than 182 nodes, and 1,783 nodes" in result.stderr
+
+
+def test_an_empty_row_is_named_without_a_step(run):
+    Path("B.tns").write_text("1 2 2 1\n3 1 1 1\n")
+    result = run("centrality", "B.tns", "--json", status=1)
+    assert result.json["status"] == "reducible" and "row 1 is empty" in result.stderr

@@ -2,9 +2,9 @@
 
 import itertools
 import os
+import queue
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxhom
-from jaxhom.cli import _console
+from jaxhom.cli import _console, _info, _radius
 
 
 @pytest.mark.parametrize("name", ["A.npy", "A.csv"])
@@ -103,10 +103,30 @@ def test_a_new_process_works_in_float64(system):
     assert_allclose(np.load("x.npy"), system[2], rtol=1e-12, strict=True)
 
 
-def test_long_work_is_announced_on_standard_error(monkeypatch, capsys):
-    monkeypatch.setattr(_console, "_LONG", 0)
-    before = set(threading.enumerate())
-    with _console.working("Solving"):
-        for timer in set(threading.enumerate()) - before:
-            timer.join()
-    assert capsys.readouterr() == ("", "Solving ...\n")
+def test_long_work_shows_the_step_and_the_bracket(monkeypatch):
+    said = queue.Queue()
+    monkeypatch.setattr(_console, "_LONG", 0.001)
+    monkeypatch.setattr(_console.click, "echo", lambda line, err: said.put((line, err)))
+    with _console.working("Ranking"):
+        assert said.get(timeout=60) == ("Ranking ...", True)
+        pair, _ = _radius.perron_pair(np.arange(1.0, 28).reshape(3, 3, 3))
+        while f"step {pair.steps}," not in (line := said.get(timeout=60)[0]):
+            assert line.startswith("Ranking, step ")
+    assert float(line.split()[-2]) < 1e-13
+
+
+def test_info_prints_its_counts_before_it_computes(run, monkeypatch):
+    def out_of_memory(*_):
+        raise MemoryError
+
+    Path("H.txt").write_text("a b c\nb c d\n")
+    monkeypatch.setattr(_info, "_examine", out_of_memory)
+    assert ["edges", "2"] in map(str.split, run("info", "H.txt", status=2).stdout.splitlines())
+
+
+def test_info_takes_the_radius_of_each_component_in_the_order_of_the_whole(run):
+    Path("H.txt").write_text("p q r\na b\na c\n")
+    ratio = next(root.real for root in np.roots([2, 4, 0, -2, -1]) if root.real > 0)  # of x at a leaf to x at a
+    radius = 2 * (2 * ratio + ratio**2) / 3
+    assert radius == pytest.approx((2 * ratio + 1) / 3 / ratio**2)
+    assert run("info", "H.txt", "--json").json["bracket"] == pytest.approx([radius, radius], rel=1e-13)

@@ -142,3 +142,13 @@ def test_school_contacts(shared):
 def test_wrong_edges(edges, options, error, words):
     with pytest.raises(error, match=words):
         HypergraphTensor(edges, **options)
+
+
+@pytest.mark.thorough
+def test_many_large_edges_in_tiles():
+    """B 1 is the degree, and an edge gives the same among many as among few."""
+    edges, x = random_edges(500, 20_001, 20), np.random.default_rng(1).uniform(0.5, 1, 500)
+    B, few = HypergraphTensor(edges), HypergraphTensor([*edges[::20], range(20)], n=500)
+    assert relative_error(B(np.ones(500)), np.bincount(np.concatenate(edges))) < 1e-13
+    only_some = HypergraphTensor([*edges, range(20)], [*(np.arange(len(edges)) % 20 == 0), 1.0])
+    assert relative_error(only_some(x), few(x)) < 1e-13

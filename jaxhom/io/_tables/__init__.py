@@ -12,7 +12,7 @@ from .._source import Source
 from . import _edge_list, _labelled, _table
 from ._choice import content_of
 from ._labelled import write_values
-from ._lines import Line, numbers_in, split_lines
+from ._lines import LITERAL, Line, numbers_in, split_lines
 from ._sheet import SPREADSHEETS, Row, Sheet, rows_of, split_separator_line, without_comments
 from ._table import write as write_entries
 

@@ -133,12 +133,11 @@ def _finite(source: Source, rows: list[Line], column: int) -> np.ndarray:
 
 
 def _keep_only_nodes(columns: Columns, rows: list[Line]) -> None:
+    others = [column for column in (*columns.left_out, columns.weight) if column is not None and column != LAST]
     if columns.weight == LAST:
         for row in rows:
             row.cells.pop()
-    for column in sorted(
-        {*columns.left_out, LAST if columns.weight is None else columns.weight} - {LAST}, reverse=True
-    ):
+    for column in sorted(others, reverse=True):
         for row in rows:
             del row.cells[column : column + 1]
 

@@ -12,6 +12,7 @@ from ._lines import Line
 from ._sheet import SPREADSHEETS
 
 _TOP = 12  # rows among which a header is looked for
+_DIGITS = re.compile(r"\d+")
 _GLANCE = 50  # rows, and cells of each, that tell whether a table holds numbers
 
 
@@ -58,11 +59,16 @@ def _recurs(row: Line, below: Sequence[Line]) -> float:
     """The share of a row's words that come again below it, perhaps with other digits. A header's do not."""
 
     def forms(row: Line) -> set[str]:
-        return {re.sub(r"\d+", "0", cell) for cell in row.cells[:_GLANCE] if cell and not meant_as_number(cell)}
+        return {_DIGITS.sub("0", cell) for cell in row.cells[:_GLANCE] if cell and not meant_as_number(cell)}
 
     words = forms(row)
-    others = {word for other in below if other.cells != row.cells for word in forms(other)} if words else set()
-    return len(words & others) / max(len(words), 1)
+    unseen = set(words)
+    for other in below:
+        if not unseen:
+            break
+        if other.cells != row.cells:
+            unseen -= forms(other)
+    return 1 - len(unseen) / len(words) if words else 0
 
 
 def _with_unnamed_column(rows: Sequence[Line]) -> Sequence[Line]:
@@ -137,7 +143,7 @@ def _has_names(source: Source, row: Line, below: Sequence[Line]) -> bool:
     is_full = not below or len(row.cells) >= usual_width(below) - 1
     known = sum(map(_names.is_known, names))
     is_known = (known == len(names) and is_full) or 2 * known >= max(len(names), 4)
-    columns = [[other.cell(column) for other in below] for column in range(min(len(row.cells), _TOP))]
+    columns = [[other.cell(column) for other in below[:_GLANCE]] for column in range(min(len(row.cells), _TOP))]
     of_numbers = [cells for cells in columns if 2 * sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(cells)]
     if is_known and of_numbers:
         return True

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from .._indices import in_order_of
-from .._numbers import whole_number
+from .._numbers import counts_rows, whole_number
 from .._records import Edges, Record
 from .._source import Source, count, quote
 from .._target import Target
@@ -37,14 +37,8 @@ def read_values(source: Source) -> np.ndarray:
         doubt = f"read {quote(rows[0].text)} as a node and its value, not as one number with a decimal comma"
         source.warn(f"{doubt}; to be sure, use {source.option('decimal', '.', ',')}")
     places = _places(source, source.nodes, rows, keys)
-    if (
-        keys < layout.first
-        and numbers == list(range(numbers[0] or 0, (numbers[0] or 0) + len(rows)))
-        and (np.diff(places) < 0).any()
-    ):
-        source.warn(
-            "took the row numbers for labels, though the nodes are in another order; if they are none, remove them"
-        )
+    if keys < layout.first and counts_rows(labels) and places != sorted(places):
+        source.warn("took the row numbers for the nodes' labels; if they are none, remove them")
     source.details.append("by label")
     return values[np.argsort(places)]
 
