@@ -20,7 +20,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from ..runtime import Count, on_cpu
+from ..runtime import Count, by_platform
 from ._coordinates import gather
 
 Members = Float[Array, "width edges"]  # x at the nodes of each edge
@@ -30,7 +30,7 @@ OfEdges = Float[Array, " edges"]
 Series = Float[Array, "2 coefficients edges"]  # a running product from the near end, and one from the far end
 
 _WRITTEN_OUT = 12  # rows, up to which a sum or a product over them is written term by term
-_SHORT = 8  # coefficients, up to which Horner's rule is
+_SHORT = 8  # coefficients, up to which Horner's rule is written term by term
 _TILE = 2**16  # coefficients of the running products that a CPU's cache holds at once
 _FEWEST_TILES = 8  # fewer are not worth the loop over them
 
@@ -49,16 +49,22 @@ def edge_terms(members: Members, sizes: Sizes, weights: OfEdges, m: int, smalles
     """The contribution of each edge to each of its nodes. No edge has under `smallest` nodes."""
     if smallest == m <= _WRITTEN_OUT:
         return jax.grad(lambda members: functools.reduce(operator.mul, members).sum())(members) * weights[None, :]
+    at_once = functools.partial(_series_terms, m=m, smallest=smallest)
+    tiles = -(-members.size * (m - smallest + 1) // _TILE)
+    if tiles < _FEWEST_TILES or tiles > len(sizes):
+        return at_once(members, sizes, weights)
+    return by_platform(members, sizes, weights, cpu=functools.partial(_in_tiles, at_once, tiles), accelerator=at_once)
+
+
+def _in_tiles(terms_of: Callable[..., Members], tiles: int, members: Members, *of_edges: Array) -> Members:
+    """The same terms, from a few edges at a time."""
     width, edges = members.shape
-    tiles = -(-edges * width * (m - smallest + 1) // _TILE)
-    if tiles < _FEWEST_TILES or tiles > edges or not on_cpu():
-        return _series_terms(members, sizes, weights, m, smallest)
 
     def tiled(array: Array) -> Array:
         padding = [(0, 0)] * (array.ndim - 1) + [(0, -edges % tiles)]
         return jnp.moveaxis(jnp.pad(array, padding, mode="edge").reshape(*array.shape[:-1], tiles, -1), -2, 0)
 
-    terms = lax.map(lambda tile: _series_terms(*tile, m, smallest), tuple(map(tiled, (members, sizes, weights))))
+    terms = lax.map(lambda tile: terms_of(*tile), [tiled(array) for array in (members, *of_edges)])
     return jnp.moveaxis(terms, 0, 1).reshape(width, -1)[:, :edges]
 
 

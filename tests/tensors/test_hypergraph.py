@@ -152,3 +152,12 @@ def test_many_large_edges_in_tiles():
     assert relative_error(B(np.ones(500)), np.bincount(np.concatenate(edges))) < 1e-13
     only_some = HypergraphTensor([*edges, range(20)], [*(np.arange(len(edges)) % 20 == 0), 1.0])
     assert relative_error(only_some(x), few(x)) < 1e-13
+    along_x = jax.jit(lambda B: jax.jvp(B, (x,), (x,))[1])(only_some)
+    assert relative_error(along_x, 19 * few(x)) < 1e-13
+
+
+@pytest.mark.thorough
+def test_gradient_through_a_long_series():
+    """B x^p is symmetric, so the gradient of x · B x^p is m B x^p."""
+    B, x = HypergraphTensor([[0, 1], range(1, 16)]), np.linspace(0.5, 1.5, 16)
+    assert relative_error(jax.jit(jax.grad(lambda x: x @ B(x)))(x), 15 * B(x)) < 1e-13
