@@ -15,6 +15,8 @@ from ..tensors import Tensor
 Watch = Callable[[Count, Scalar], None]  # is told of each step, and of the width of the bracket after it
 
 NOISE = 32  # allowances: a bracket this narrow may be as closed as rounding lets it be
+HIGH_ORDER = 10  # above this p, one of Noda's steps costs as much as dozens of power steps: it takes p derivatives
+_FLOOR_AT_HIGH_ORDER = 4  # allowances: each end has its own rounding error, and that of x counts p times
 
 
 class Eigenproblem(NamedTuple):
@@ -43,7 +45,9 @@ class Eigenproblem(NamedTuple):
     @property
     def goal(self) -> Scalar | float:
         """The relative width of the bracket that the steps aim for."""
-        return self.allowance if self.tol is None else self.tol.astype(self.dtype)
+        if self.tol is not None:
+            return self.tol.astype(self.dtype)
+        return self.allowance * (_FLOOR_AT_HIGH_ORDER if self.p > HIGH_ORDER else 1)
 
 
 class Iterate(NamedTuple):

@@ -6,13 +6,12 @@ import jax.numpy as jnp
 from jax import lax
 
 from ..runtime import Flag, Scalar, Vector
-from ._iterate import Eigenproblem, Iterate, move
+from ._iterate import HIGH_ORDER, Eigenproblem, Iterate, move
 
 _SHIFT = 0.1  # of λ, so that periodic tensors converge too
 _SMALL_SHIFT = 0.01  # for the others, where a shift slows the steps and need only keep x positive in an empty row
 _WINDOW = 10  # steps, after which progress is judged
 _SLOW = 0.25  # if a window leaves more than this share of the bracket, Noda's steps are cheaper
-_HIGH_ORDER = 10  # above this p, one of Noda's steps costs as much as several windows, since it takes p derivatives
 _SLOW_AT_HIGH_ORDER = 0.45  # at this rate the bracket just closes within the default limit on steps
 
 
@@ -28,7 +27,7 @@ def power_steps(problem: Eigenproblem) -> Iterate:
     never_periodic = problem.B.traits.symmetric and problem.p > 1
     shift = _SMALL_SHIFT if never_periodic else _SHIFT
     patience, slow_share, most_steps = 1, _SLOW, problem.max_steps
-    if problem.p > _HIGH_ORDER:
+    if problem.p > HIGH_ORDER:
         # x^p starts far from its end, and the bracket hardly narrows on the way. Some steps are saved for Noda's.
         patience, slow_share = min(2 * problem.p, most_steps // 4), _SLOW_AT_HIGH_ORDER
         most_steps -= most_steps // 10
