@@ -177,3 +177,21 @@ def chosen(rng: Generator, m: int, n: int, gap: float = 0.05) -> tuple[Array, Ar
 
 def stack(systems: Iterable[tuple]) -> list[Array]:
     return [np.stack(parts) for parts in zip(*systems, strict=True)]
+
+
+def delaunay_mesh(rng: np.random.Generator, n: int, dimensions: int, contrast: float = 1.0) -> tuple[Array, ...]:
+    """u·div(k grad u) = -f on n random points in no order, as (indices, values, b). k varies by `contrast`."""
+    from scipy import spatial
+
+    points = rng.random((n, dimensions))
+    starts, j = spatial.Delaunay(points).vertex_neighbor_vertices
+    i = np.repeat(np.arange(n), np.diff(starts))
+    inside = (np.abs(points - 0.5).max(axis=1) < 0.5 - n ** (-1 / dimensions) / 2)[i]
+    k = contrast ** (np.floor(4 * points).sum(axis=1) % 2)
+    i, j = i[inside], j[inside]
+    weights = np.minimum(k[i], k[j]) / np.linalg.norm(points[i] - points[j], axis=1)
+    d = np.bincount(i, weights, n)
+    b = np.where(d > 0, np.bincount(i, weights / k[i] * ((points[i] - points[j]) ** 2).sum(axis=1), n), 1)
+    d[d == 0] = 1
+    indices = np.vstack([np.column_stack([np.arange(n)] * 3), np.column_stack([i, i, j])])
+    return indices, np.append(d, -weights), b

@@ -126,3 +126,23 @@ class Coordinates:
             if not np.abs(change).max() > TOLERANCE**0.5:
                 break
         return x
+
+
+def pyamg_newton(A: Coordinates, b: Array) -> Array:
+    """Newton's method in y = x², with one Ruge-Stüben hierarchy for all steps, and no digit more than each needs."""
+    import pyamg
+
+    x, cycle, size = np.ones(A.n), None, 1.0
+    for _ in range(20):
+        scales = 1 / (A.diagonal * x**2)
+        halves = np.repeat(A.values * x[A.j] * x[A.k] * scales[A.i] / 2, 2)
+        M = sparse.csr_array((halves, A.columns.copy(), A.starts.copy()), shape=(A.n, A.n))
+        M.sum_duplicates()
+        cycle = cycle or pyamg.ruge_stuben_solver(M, max_coarse=300, coarse_solver="splu").aspreconditioner()
+        rhs = b * scales - M @ np.ones(A.n)
+        scale = np.abs(rhs).max()
+        change = scale * linalg.bicgstab(M, rhs / scale, rtol=np.clip(size**2, 1e-5, 1e-3), maxiter=20, M=cycle)[0]
+        x, size = x * np.sqrt(1 + change), np.abs(change).max()
+        if not size > TOLERANCE**0.5:
+            break
+    return x

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .io import save as save
     from .linear import DenseDirect as DenseDirect
     from .linear import Krylov as Krylov
+    from .linear import Multigrid as Multigrid
     from .linear import SparseDirect as SparseDirect
     from .tensors import CPTensor as CPTensor
     from .tensors import DenseTensor as DenseTensor
@@ -43,7 +44,7 @@ _NAMES = {
     "._results": ("Enclosure", "PerronPair", "Solution", "SolveError", "Status"),
     ".entry": ("perron", "solve", "solve_batch", "track", "verify"),
     ".io": ("load", "save"),
-    ".linear": ("DenseDirect", "Krylov", "SparseDirect"),
+    ".linear": ("DenseDirect", "Krylov", "Multigrid", "SparseDirect"),
     ".tensors": ("CPTensor", "DenseTensor", "FunctionTensor", "HypergraphTensor", "SparseTensor", "Tensor", "shifted"),
     ".tracking": ("Arclength", "Descent", "EulerNewton", "MonotoneNewton"),
 }

@@ -33,6 +33,7 @@ class Status(enum.IntEnum):
     NEEDS_CONTINUATION = 15
     CURVE_CLOSED = 16
     CURVE_DIVERGED = 17
+    OUT_OF_MEMORY = 18
     NOT_PROVED = 18
 
     @property
@@ -53,7 +54,7 @@ _MESSAGES = {
     Status.OUT_OF_RANGE: "the answer or the data is out of the range of this dtype; rescale the system",
     Status.MAX_STEPS: "the step limit was reached; raise max_steps or loosen tol",
     Status.ZERO_IN_B: "b has a zero entry, which needs MonotoneNewton and a tensor whose entries are known",
-    Status.LINEAR_SOLVE_FAILED: "a linear solve did not converge; allow it more steps or choose a direct linear_solver",
+    Status.LINEAR_SOLVE_FAILED: "a linear solve did not converge; allow it more steps or choose another linear_solver",
     Status.STEP_TOO_SMALL: "the step in t became too small: the curve turns back, diverges or is badly scaled here",
     Status.BAD_START: "x0 is not a regular solution of H(x, 0) = 0",
     Status.REDUCIBLE: "B is reducible (disconnected), so its Perron vector may be not unique or not positive",
@@ -61,6 +62,7 @@ _MESSAGES = {
     Status.CURVE_CLOSED: "the curve came back to where it had been, without reaching t = 1",
     Status.CURVE_DIVERGED: "the curve runs away without reaching t = 1",
     Status.NOT_PROVED: "no proof: x is too far from a solution, or A is no nonsingular M-tensor or too ill-conditioned",
+    Status.OUT_OF_MEMORY: "the sparse factorisation ran out of memory; Multigrid() and Krylov() need far less",
 }
 
 RUNNING = -1  # the status inside a loop that has not ended

@@ -7,6 +7,7 @@ import pytest
 import jaxhom
 from experiments import families
 from jaxhom import Status
+from jaxhom.system._support_on_host import grow, prune
 from tests.checks import assert_refused, relative_error, thorough
 
 
@@ -65,3 +66,34 @@ def test_batches_mix_patterns():
     b[::4] += 1
     expected = [jaxhom.solve(*system).x for system in zip(A, b, strict=True)]
     assert relative_error(jaxhom.solve_batch(A, b, chunk_size=8).x, expected) < 1e-13
+
+
+def test_the_search_by_entries_agrees_with_the_definitions():
+    rng = np.random.default_rng(0)
+    for _ in range(400):
+        n, p = rng.integers(2, 30), rng.integers(1, 4)
+        seeds = rng.random(n) < 0.15
+        rows = rng.integers(n, size=rng.integers(3 * n))
+        rows = rows[~seeds[rows]]
+        trailing = (rows[:, None] + rng.integers(-3, 4, size=(len(rows), p))) % n
+        least, greatest = seeds.copy(), np.ones(n, bool)
+        for _ in range(n):
+            least[rows[least[trailing].all(axis=1)]] = True
+            usable, greatest = greatest[trailing].all(axis=1), seeds.copy()
+            while (new := usable & greatest[trailing].any(axis=1) & ~greatest[rows]).any():
+                greatest[rows[new]] = True
+        np.testing.assert_array_equal(grow(rows, trailing, seeds), least)
+        np.testing.assert_array_equal(prune(rows, trailing, seeds), greatest)
+
+
+@pytest.mark.timeout(120)  # a product for each link would take hours
+@pytest.mark.parametrize("branch", ["greatest", thorough("least")])
+def test_long_chains(branch):
+    """The source 0 feeds one chain link by link. In the other, each link needs the next, and the last has none."""
+    n = 100_000
+    fed, starved = np.arange(1, n), np.arange(n, 2 * n - 1)
+    indices = np.vstack([np.column_stack([fed, fed - 1, fed - 1]), np.column_stack([starved, starved + 1, 0 * starved])])
+    B = jaxhom.SparseTensor(indices, np.ones(len(indices)), 2 * n)
+    A, b = jaxhom.shifted(np.repeat([1.0, 2], n), B), 4.0 * (np.arange(2 * n) == 0)
+    solution = jaxhom.solve(A, b, branch=branch, linear_solver=jaxhom.SparseDirect())
+    assert relative_error(solution.x, np.repeat([2.0, 0], n)) < 1e-10

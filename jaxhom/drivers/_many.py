@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 from jax.sharding import Mesh
 from jaxtyping import Array
@@ -16,6 +17,7 @@ from ._memory import finished, safe_to_keep
 from ._mesh import on_each_device
 from ._passes import begin_all, differentiable_all, resume_all
 from ._problem import Options
+from ._solvers import with_solvers_in_turn
 from ._task import method_of
 
 
@@ -33,7 +35,9 @@ def solve_many(batch: Batch, options: Options, chunk: int | None, mesh: Mesh | N
     if is_traced(fixed) or is_tracing():
         solutions = _solve_whole(fixed, plan)
     elif mesh is None and batch.size and _is_on_one_device(fixed):
-        solutions = solve_in_blocks(fixed, options, chunk, progress)
+        run = functools.partial(solve_in_blocks, fixed, chunk=chunk, progress=progress)
+        solutions, options = with_solvers_in_turn(run, eqx.combine(*fixed), options, is_traced(batch))
+        plan = plan._replace(options=options)
     else:
         (solutions,) = (_solve_whole(fixed, plan) for _ in (with_bar([0], 1, "Solving") if progress else [0]))
     if not is_traced(batch) or batch.size == 0:

@@ -1,6 +1,7 @@
 """One system. Concrete inputs compile the rare work only if they need it, and a trace gets all of it."""
 
 import dataclasses
+import functools
 
 from .._results import Solution, Status
 from ..runtime import Count, Vector, compiled, is_traced, read, unfoldable, when_vmapped, without_derivatives
@@ -8,16 +9,20 @@ from ._batch import Batch
 from ._memory import finished, safe_to_keep
 from ._passes import solve_vmapped
 from ._problem import Options, Problem
+from ._solvers import with_solvers_in_turn
 from ._task import Task, method_of
 
 
 def solve_one(problem: Problem, options: Options) -> Solution:
     """The solution, with its derivatives."""
     if not is_traced(problem):
-        return _solve_concrete(problem, options)
+        return with_solvers_in_turn(functools.partial(_solve_concrete, problem), problem, options, False)[0]
     problem = safe_to_keep(problem)
     fixed = without_derivatives(problem)
-    solution = _solve(fixed, options) if is_traced(fixed) else _solve_concrete(fixed, options)
+    if is_traced(fixed):
+        solution = _solve(fixed, options)
+    else:
+        solution, options = with_solvers_in_turn(functools.partial(_solve_concrete, fixed), fixed, options, True)
     return dataclasses.replace(solution, x=_differentiable((problem, solution.x), options))
 
 
@@ -38,7 +43,7 @@ def _begin(problem: Problem, options: Options) -> Solution:
 @compiled
 def _resume(arrays: tuple[Problem, Count], options: Options) -> Solution:
     problem, evaluations = arrays
-    return Task.of(problem, options).resume(evaluations)
+    return Task.of(problem, options).using_host().resume(evaluations)
 
 
 @compiled

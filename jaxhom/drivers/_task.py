@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from .._results import Solution
+from .._results import Solution, Status, first_status
 from ..linear import choose_solver
 from ..runtime import Count, Vector, whole_number
 from ..system import System, differentiable
@@ -38,24 +38,26 @@ class Task(NamedTuple):
         max_steps = method.default_max_steps if options.max_steps is None else options.max_steps
         A, b, x0 = make_system(problem)
         system = System.of(A, b)
+        solver = choose_solver(A, options.linear_solver)
         settings = Settings(
-            solver=choose_solver(A, options.linear_solver),
+            solver=solver,
             tol=jnp.asarray(system.allowance if problem.tol is None else problem.tol).astype(b.dtype),
             x0=x0,
             max_steps=whole_number(max_steps, "max_steps"),
             save_path=bool(options.save_path),
             branch=options.branch,
+            on_host=solver.on_host,
         )
         return cls(method, system, settings, is_padded=bool(problem.lower_order))
 
     def solve(self) -> Solution:
-        return self._unpadded(self.method.solve(self.system, self.settings))
+        return self._for_caller(self.method.solve(self.system, self.settings))
 
     def begin(self) -> Solution:
-        return self._unpadded(self.method.begin(self.system, self.settings))
+        return self._for_caller(self.method.begin(self.system, self.settings))
 
     def resume(self, evaluations: Count) -> Solution:
-        return self._unpadded(self.method.resume(self.system, self.settings, evaluations))
+        return self._for_caller(self.method.resume(self.system, self.settings, evaluations))
 
     def differentiable(self, x: Vector) -> Vector:
         """The solution x, which was found without derivatives, with them."""
@@ -63,8 +65,15 @@ class Task(NamedTuple):
         only_on_support = self.settings.branch == "least"
         return differentiable(self.system.A, self.system.b, whole, self.settings.solver, only_on_support)[: len(x)]
 
-    def _unpadded(self, solution: Solution) -> Solution:
-        """Without the unknown that lower-order terms added."""
+    def using_host(self) -> "Task":
+        """For a program that is run at once, and never exported."""
+        return self._replace(settings=self.settings._replace(on_host=True))
+
+    def _for_caller(self, solution: Solution) -> Solution:
+        """With the linear solver's own reason for failing, and without the unknown that lower-order terms added."""
+        if (failure := self.settings.solver.failure) != Status.LINEAR_SOLVE_FAILED:
+            status = first_status((solution.status == Status.LINEAR_SOLVE_FAILED, failure), otherwise=solution.status)
+            solution = dataclasses.replace(solution, status=status)
         if not self.is_padded:
             return solution
         path = solution.path and dataclasses.replace(solution.path, x=solution.path.x[:, :-1])

@@ -41,7 +41,7 @@ def solve(
         branch: which nonnegative solution to return when b has zeros.
         lower_order: nonnegative tensors B_k of orders k < m, to solve A x^(m-1) - Σ B_k x^(k-1) = b.
         x0: a warm start, except for `EulerNewton`. Entries that are not positive and finite are ignored.
-        linear_solver: `DenseDirect()`, `Krylov()` or `SparseDirect()`; by default the one that suits A.
+        linear_solver: `DenseDirect()`, `Krylov()`, `Multigrid()` or `SparseDirect()`; by default what suits A.
         save_path: whether to keep the accepted points in `path`.
         throw: whether a failure raises. Under a trace nothing raises: look at `status`.
 

@@ -1,8 +1,11 @@
 """Solvers for the linear systems of Newton's method, whose matrices are M-matrices with a diagonal near 1."""
 
-from ._automatic import choose_solver
+from ._automatic import choose_solver, solvers_at_hand
 from ._base import LinearSolver, Operator
 from ._dense import DenseDirect
+from ._graph import breadth_first
+from ._host import forget_setup
 from ._krylov import Krylov
+from ._multigrid import Multigrid
 from ._pivoted import pivoted_solve
 from ._sparse import SparseDirect

@@ -8,6 +8,7 @@ from ..tensors import Tensor, suits_dense_jacobian
 from ._base import LinearSolver, Operator
 from ._dense import DenseDirect, eliminate
 from ._krylov import Krylov, bicgstab, is_met
+from ._multigrid import Multigrid, MultigridThenDirect
 from ._pivoted import library_solve
 from ._sparse import SparseDirect
 
@@ -43,12 +44,24 @@ class KrylovThenDense(LinearSolver):
 
 
 def choose_solver(A: Tensor, wanted: LinearSolver | None = None) -> LinearSolver:
-    """`wanted`, or else the solver that suits A."""
+    """`wanted`, or else the solver that suits A. Only a grid-like A gets one that cannot be exported."""
     if wanted is not None:
         if not isinstance(wanted, LinearSolver):
-            raise TypeError(f"linear_solver must be DenseDirect(), Krylov(), SparseDirect() or None, not {wanted!r}")
+            raise TypeError(
+                f"linear_solver must be DenseDirect(), Krylov(), Multigrid() or SparseDirect(), not {wanted!r}"
+            )
         return wanted
     traits = A.traits
     if traits.dense_jacobian or suits_dense_jacobian(A.n, traits.product_cost):
         return DenseDirect() if A.n <= _SMALL else KrylovThenDense()
-    return SparseDirect() if traits.grid_like else Krylov()
+    if traits.grid_like:
+        return MultigridThenDirect() if traits.wide_mesh else SparseDirect()
+    return Krylov()
+
+
+def solvers_at_hand(A: Tensor) -> list[LinearSolver]:
+    """For a call that is not traced, and so may use the host: the solvers to try until one converges."""
+    usual, traits = choose_solver(A), A.traits
+    if not isinstance(usual, Krylov) or not traits.coordinates:
+        return [usual]
+    return [Multigrid(), usual] if traits.wide_mesh else [usual, Multigrid()]

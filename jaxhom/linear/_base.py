@@ -8,6 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 
+from .._results import Status
 from ..runtime import Flag, Mask, Matrix, Vector, fixed_point
 from ..tensors import Entries
 
@@ -18,13 +19,17 @@ class Operator(NamedTuple):
     apply: Callable[[Vector], Vector]
     matrix: Callable[[], Matrix]
     entries: Callable[[], Entries]
+    scales: tuple[Vector, Vector] | None = None  # the x and the d that it is relative to; 1 for a fixed unknown
+    follows: Flag | bool = False  # whether the same solve has just had a matrix much like it
+    transposed: bool = False
 
     @property
     def T(self) -> "Operator":
-        return Operator(
+        return self._replace(
             apply=lambda v: jax.vjp(self.apply, v)[1](v)[0],
             matrix=lambda: self.matrix().T,
             entries=lambda: self.entries().transposed(),
+            transposed=not self.transposed,
         )
 
 
@@ -32,6 +37,10 @@ class LinearSolver(eqx.Module):
     """A way to solve M u = rhs."""
 
     inexact: ClassVar[bool] = False  # whether each further digit costs more products with the tensor
+    preconditioned: ClassVar[bool] = False  # whether one step of an inexact solver reaches across a whole mesh
+    can_be_exact: ClassVar[bool] = False  # whether an inexact solver meets any tolerance, by slower means if need be
+    on_host: ClassVar[bool] = False
+    failure: ClassVar[Status] = Status.LINEAR_SOLVE_FAILED  # what it means if a solve does not converge
 
     @abc.abstractmethod
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:

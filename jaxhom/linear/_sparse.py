@@ -1,79 +1,47 @@
-"""Sparse LU by SciPy's SuperLU. This is the only code in the package that calls back to the host.
+"""Sparse LU by SciPy's SuperLU."""
 
-SciPy is imported on first use, since that takes as long as a small solve.
-"""
+from typing import ClassVar
 
-from collections.abc import Callable
-
-import jax
-import jax.numpy as jnp
 import numpy as np
 
-from ..runtime import Flag, Mask, Vector
-from ..tensors import Entries
-from ._base import LinearSolver, Operator
+from .._results import Status
+from ._host import HostMatrix, HostSolver, Inverse
 
 
-class SparseDirect(LinearSolver):
-    """Factorise the sparse Jacobian on the host. For lines and plane meshes, where Krylov methods crawl.
+class SparseDirect(HostSolver):
+    """Factorise the sparse Jacobian on the host. For lines and small meshes, where Krylov methods crawl.
 
     It works under `jit`, `vmap` and differentiation, but a program that uses it cannot be exported.
     """
 
-    def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
-        return _on_host(_solve, M.entries(), rhs), jnp.bool(True)
+    failure: ClassVar[Status] = Status.OUT_OF_MEMORY
 
-    def reach(self, M: Operator, seeds: Vector) -> Mask:
-        return _on_host(_reach, M.entries(), seeds) > 0
-
-    def workspace(self, n: int) -> int:
-        return 30 * n
-
-
-def _on_host(fn: Callable[..., np.ndarray], entries: Entries, vector: Vector) -> Vector:
-    """`fn(rows, columns, values, vector)` in NumPy.
-
-    Numbers travel as 32-bit words: the callback's thread is outside any `jax.enable_x64` block, and would cut them.
-    """
-    dtype, words = vector.dtype, vector.view(jnp.uint32)
-
-    def call(*arrays: jax.Array) -> np.ndarray:
-        rows, columns, values, given = map(np.asarray, arrays)
-        with np.errstate(over="ignore"):
-            return fn(rows, columns, values.view(dtype), given.view(dtype)).astype(dtype).view(np.uint32)
-
-    arguments = entries.rows, entries.columns, entries.values.view(jnp.uint32), words
-    result = jax.ShapeDtypeStruct(words.shape, words.dtype)
-    return jax.pure_callback(call, result, *arguments, vmap_method="sequential").view(dtype)
+    def set_up_and_solve(
+        self, M: HostMatrix, rhs: np.ndarray, tolerance: np.ndarray, before: type | None
+    ) -> tuple[np.ndarray, bool, Inverse | None]:
+        """u is NaN if the matrix is singular."""
+        try:
+            factors = Factors(M)
+        except (RuntimeError, SystemError) as error:
+            if "singular" not in str(error):  # SuperLU has several ways to say that an allocation failed
+                raise MemoryError(error) from error
+            return np.full_like(rhs, np.nan), True, None
+        return factors.apply(rhs, M.transposed), True, factors
 
 
-def _solve(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, rhs: np.ndarray) -> np.ndarray:
-    """The solution, or NaN if the matrix is singular."""
-    from scipy import sparse
-    from scipy.sparse import linalg
+class Factors:
+    """L and U, without pivoting."""
 
-    n = len(rhs)
-    if not np.isfinite(values).all():
-        return np.full_like(rhs, np.nan)
-    matrix = sparse.csc_array((values.astype(np.float64), (rows, columns)), shape=(n, n))
-    # Minimum degree fills in least on meshes, but takes quadratic time on a dense row or column.
-    longest = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices).max())
-    ordering = "MMD_AT_PLUS_A" if longest <= 10 * np.sqrt(n) else "COLAMD"
-    try:
-        factors = linalg.splu(matrix, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
-    except RuntimeError:
-        return np.full_like(rhs, np.nan)
-    return factors.solve(rhs.astype(np.float64))
+    steps_worth_reusing = 12
 
+    def __init__(self, M: HostMatrix) -> None:
+        from scipy.sparse import linalg
 
-def _reach(rows: np.ndarray, columns: np.ndarray, values: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """One search of the graph, where products with the matrix would take a round for each link of a path."""
-    from scipy import sparse
-    from scipy.sparse import csgraph
+        matrix = M.matrix.tocsc()
+        # Minimum degree fills in least on meshes, but takes quadratic time on a dense row or column.
+        longest = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices).max())
+        ordering = "MMD_AT_PLUS_A" if longest <= 10 * np.sqrt(len(M.units)) else "COLAMD"
+        self._factors = linalg.splu(matrix, ordering, diag_pivot_thresh=0, options={"SymmetricMode": True})
 
-    n, links, starts = len(seeds), values < 0, np.flatnonzero(seeds)
-    tails, heads = np.append(columns[links], np.full(len(starts), n)), np.append(rows[links], starts)
-    graph = sparse.csr_array((np.ones(len(tails), bool), (tails, heads)), shape=(n + 1, n + 1))
-    found = np.zeros(n + 1, bool)
-    found[csgraph.breadth_first_order(graph, n, return_predecessors=False)] = True
-    return found[:n]
+    def apply(self, rhs: np.ndarray, transposed: bool) -> np.ndarray:
+        return self._factors.solve(rhs, "T" if transposed else "N")

@@ -1,6 +1,7 @@
 """JAX plumbing that knows nothing of tensors: types, conversion, control flow, lanes, closures and devices."""
 
 from ._arrays import Count, Flag, Mask, Matrix, Scalar, Vector, matmul
+from ._callback import on_host
 from ._chunks import Footprint, batch_size, chunk_under_vmap, count_numbers, map_in_chunks
 from ._closure import Closure
 from ._control import (

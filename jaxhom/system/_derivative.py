@@ -125,7 +125,7 @@ class _LinearSystem(NamedTuple):
 
 def _solve(equations: _LinearSystem, solver: LinearSolver, transpose: bool) -> Vector:
     A, x, d, among, rhs = equations
-    M = jacobian(A, A.linearise(x), d, among=among)
+    M = jacobian(A, A.linearise(x), d, among=among)._replace(follows=True)
     tolerance = jnp.full_like(rhs, _ACCURACY * jnp.finfo(rhs.dtype).eps * jnp.abs(rhs).max())
     u, converged = solver.solve(M.T if transpose else M, rhs, tolerance)
     return jnp.where(among, jnp.where(converged, u, jnp.nan), rhs)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from ..linear import Operator
 from ..runtime import Mask, Scalar, Vector
-from ..tensors import Entries, Linearisation, Tensor
+from ..tensors import Entries, Linearisation, Tensor, gather
 
 
 def homotopy(A: Callable[[Vector], Vector], b: Vector, x: Vector, t: Scalar | float, d: Vector, p: int) -> Vector:
@@ -40,7 +40,8 @@ def jacobian(A: Tensor, at: Linearisation, d: Vector, t: Scalar | float = 1.0, a
 
     def entries() -> Entries:
         rows, columns, values = A.jacobian_entries(at)
-        values = jnp.where(inside[rows] & inside[columns], t * (values * x[columns]) * scales[rows], 0)
+        values = values * gather(units, columns) * gather(jnp.where(inside, t * scales, 0), rows)
         return Entries.sum(Entries(rows, columns, values), Entries.diagonal(zero + jnp.where(inside, 1 - t, 1)))
 
-    return Operator(lambda v: jax.jvp(H, (zero,), (v,))[1], lambda: jax.jacfwd(H)(zero), entries)
+    relative_to = jnp.where(inside, x, 1), jnp.where(inside, d, 1)
+    return Operator(lambda v: jax.jvp(H, (zero,), (v,))[1], lambda: jax.jacfwd(H)(zero), entries, relative_to)

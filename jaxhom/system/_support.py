@@ -1,11 +1,15 @@
 """Which unknowns are positive when b has zeros. Only the pattern of the entries matters."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from ..linear import LinearSolver, Operator
-from ..runtime import Mask, Vector, fixed_point
+from ..runtime import Mask, Vector, fixed_point, on_host
 from ..tensors import Entries, Linearisation, Tensor
+from ._support_on_host import grow, prune
 
 
 def links(A: Tensor, at: Linearisation) -> Operator:
@@ -22,17 +26,29 @@ def links(A: Tensor, at: Linearisation) -> Operator:
     return Operator(apply, lambda: jax.jacfwd(apply)(at.x), entries)
 
 
-def least_support(A: Tensor, b: Vector, solver: LinearSolver) -> Mask:
+def least_support(A: Tensor, b: Vector, solver: LinearSolver, use_host: bool) -> Mask:
     """Start from b > 0, and add each row that has an off-diagonal entry with all its trailing indices in the set."""
     if A.order == 2:  # a linear system has one solution, and the other search is faster
-        return greatest_support(A, b, solver)
+        return greatest_support(A, b, solver, use_host)
+    if use_host and A.traits.coordinates:
+        return _by_entries(grow, A, b)
     return fixed_point(lambda found: found | (A.contract(found.astype(b.dtype)) < 0), b > 0)[0]
 
 
-def greatest_support(A: Tensor, b: Vector, solver: LinearSolver) -> Mask:
+def greatest_support(A: Tensor, b: Vector, solver: LinearSolver, use_host: bool) -> Mask:
     """The largest set from all of which b > 0 is reached, by entries whose indices all lie in the set."""
+    if use_host and A.traits.coordinates:
+        return _by_entries(prune, A, b)
 
     def reaching(members: Mask) -> Mask:
         return solver.reach(links(A, A.linearise(members.astype(b.dtype))), b)
 
     return fixed_point(reaching, jnp.ones(len(b), bool))[0]
+
+
+def _by_entries(search: Callable[..., np.ndarray], A: Tensor, b: Vector) -> Mask:
+    def call(indices: np.ndarray, present: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        indices = indices[present & ~seeds[indices[:, 0]]]
+        return search(indices[:, 0].copy(), indices[:, 1:].copy(), seeds)
+
+    return on_host(call, b > 0, *A.coordinates(), b > 0)

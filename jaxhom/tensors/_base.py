@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from ..runtime import Count, Flag, Scalar, Vector, common_dtype, detached, own_dtype, real_array, without_marks
 
@@ -59,6 +59,8 @@ class Traits(NamedTuple):
     dense_jacobian: bool = False  # a linearisation holds the Jacobian as a matrix, so products with it are cheap
     estimates_jacobian: bool = False  # `linearise` is faster if it need not be exact
     grid_like: bool = False  # the Jacobian is sparse, and has sparse LU factors too
+    wide_mesh: bool = False  # the pattern is a mesh, and so wide that multigrid beats elimination
+    coordinates: bool = False  # it can list its entries
     symmetric: bool = False  # in all its indices
     connected: bool | None = None  # whether it is irreducible if no stored number is 0; None if that is not known
 
@@ -123,6 +125,10 @@ class Tensor(eqx.Module):
     def jacobian_entries(self, at: Linearisation) -> Entries:
         """D_x(A x^p) in coordinates."""
         raise TypeError(f"a {type(self).__name__} has no sparse Jacobian; use linear_solver=Krylov() or DenseDirect()")
+
+    def coordinates(self) -> tuple[Int[Array, "entries m"], Bool[Array, " entries"]]:
+        """The indices of the entries, and which are not 0. The diagonal may be missing. See `traits.coordinates`."""
+        raise NotImplementedError
 
     def pattern(self) -> "Tensor":
         """A tensor, cheaper if possible, whose Jacobian at x = 1 has the same zeros."""

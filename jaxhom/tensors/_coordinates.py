@@ -13,6 +13,10 @@ from ._base import suits_dense_jacobian
 
 SHORT_ROW = 32  # this many terms can be added one after the other within the rounding allowance
 
+_WIDE = 200  # unknowns at one distance from another, beyond which multigrid beats elimination
+_NEAREST, _FARTHEST, _MOST_SEEN = 6, 64, 30_000  # how many links to look along, and at how many unknowns
+_MESH_GROWTH = 12  # twice the distance holds 8 times the unknowns in space, and far more on an expander
+
 
 def gather(x: Vector, index: Int[Array, "..."]) -> Float[Array, "..."]:
     return x.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
@@ -63,3 +67,28 @@ def _reordered_bandwidth(rows: np.ndarray, columns: np.ndarray, n: int) -> int:
     pattern = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(n, n))
     place = np.argsort(csgraph.reverse_cuthill_mckee(pattern))
     return int(np.abs(place[rows] - place[columns]).max())
+
+
+def is_wide_mesh(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
+    """Whether most of a few neighbourhoods grow as in a wide mesh of up to three dimensions. `rows` is sorted."""
+    if n < _NEAREST * _WIDE or not len(rows):
+        return False
+    votes = 0
+    for centre in rows[len(rows) * np.array([31, 47, 73]) // 101]:
+        shells = _shell_sizes(rows, columns, n, centre)
+        within_half = sum(shells[: len(shells) // 2 + 1])
+        votes += len(shells) > _NEAREST and max(shells) > _WIDE and sum(shells) <= _MESH_GROWTH * within_half
+    return votes >= 2
+
+
+def _shell_sizes(rows: np.ndarray, columns: np.ndarray, n: int, centre: int) -> list[int]:
+    """How many unknowns lie at each distance from the centre."""
+    seen, shell, sizes = np.zeros(n, bool), np.array([centre], rows.dtype), [1]
+    while len(shell) and len(sizes) <= _FARTHEST and sum(sizes) < min(n // 2, _MOST_SEEN):
+        seen[shell] = True
+        starts, ends = np.searchsorted(rows, [shell, shell + 1])
+        lengths = ends - starts
+        neighbours = columns[np.arange(lengths.sum()) + np.repeat(ends - lengths.cumsum(), lengths)]
+        shell = np.unique(neighbours[~seen[neighbours]])
+        sizes.append(len(shell))
+    return sizes

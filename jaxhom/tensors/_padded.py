@@ -42,6 +42,8 @@ class Padded(Tensor):
             dense_jacobian=any(part.dense_jacobian for part in parts),
             estimates_jacobian=parts[0].estimates_jacobian,
             grid_like=all(part.grid_like for part in parts),
+            wide_mesh=any(part.wide_mesh for part in parts),
+            coordinates=all(part.coordinates for part in parts),
         )
 
     def stored(self) -> dict[str, Array]:
@@ -78,6 +80,13 @@ class Padded(Tensor):
         lower = [part.times(-(at.x[-1] ** (self.order - B.order))) for B, part in zip(self.lower, lower, strict=True)]
         rows = jnp.arange(self.n, dtype=jnp.int32)
         return Entries.sum(top, *lower, Entries(rows, jnp.full_like(rows, self.n - 1), self._last_column(at)))
+
+    def coordinates(self) -> tuple[Array, Array]:
+        indices, present = zip(*(part.coordinates() for part in self._parts), strict=True)
+        with_z = [
+            jnp.pad(part, ((0, 0), (0, self.order - part.shape[1])), constant_values=self.A.n) for part in indices
+        ]
+        return jnp.concatenate(with_z), jnp.concatenate(present)
 
     def diagonal(self) -> Vector:
         return jnp.pad(self.A.diagonal(), (0, 1), constant_values=1)

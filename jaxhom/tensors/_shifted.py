@@ -75,6 +75,9 @@ class Shifted(Tensor):
     def jacobian_entries(self, at: Linearisation) -> Entries:
         return Entries.sum(Entries.diagonal(self._slope(at.x)), self.B.jacobian_entries(at.data).times(-1))
 
+    def coordinates(self) -> tuple[Array, Array]:
+        return self.B.coordinates()
+
     def diagonal(self) -> Vector:
         return jnp.broadcast_to(self.s, (self.n,))  # not s - B[i, ..., i], which may cancel
 

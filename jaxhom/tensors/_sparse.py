@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 from .._results import Status, first_status
 from ..runtime import Count, Flag, Scalar, Vector, float_array, is_traced, on_device, whole_number
 from ._base import Entries, Linearisation, Tensor, Traits
-from ._coordinates import SHORT_ROW, gather, is_grid_like, row_sums
+from ._coordinates import SHORT_ROW, gather, is_grid_like, is_wide_mesh, row_sums
 
 Indices = Int[Array, "nnz m"]
 Values = Float[Array, " nnz"]
@@ -37,6 +37,7 @@ class SparseTensor(Tensor):
     n: int = eqx.field(static=True)
     _long_rows: bool = eqx.field(static=True, repr=False)
     _grid_like: bool = eqx.field(static=True, repr=False)
+    _wide_mesh: bool = eqx.field(static=True, repr=False)
 
     def __init__(self, indices: Any, values: Any, n: int) -> None:
         self.n = n = whole_number(n, "n")
@@ -55,9 +56,10 @@ class SparseTensor(Tensor):
             rows, columns = np.repeat(indices[:, 0], indices.shape[1] - 1), indices[:, 1:].ravel()
             self._long_rows = bool(np.any(indices[SHORT_ROW:, 0] == indices[:-SHORT_ROW, 0]))
             self._grid_like = is_grid_like(rows, columns, n, indices.size)
+            self._wide_mesh = is_wide_mesh(rows, columns, n)
         else:
             indices, self.values = _merge_traced(indices, values, n)
-            self._long_rows, self._grid_like = len(values) > SHORT_ROW, False
+            self._long_rows, self._grid_like, self._wide_mesh = len(values) > SHORT_ROW, False, False
         self.indices = on_device(indices, np.int32)
 
     @property
@@ -68,7 +70,12 @@ class SparseTensor(Tensor):
     def traits(self) -> Traits:
         numbers = self.indices.size
         return Traits(
-            product_cost=numbers, workspace=numbers, log_terms=math.log2(SHORT_ROW), grid_like=self._grid_like
+            product_cost=numbers,
+            workspace=numbers,
+            log_terms=math.log2(SHORT_ROW),
+            grid_like=self._grid_like,
+            wide_mesh=self._wide_mesh,
+            coordinates=True,
         )
 
     def stored(self) -> dict[str, Array]:
@@ -95,6 +102,9 @@ class SparseTensor(Tensor):
     def jacobian_entries(self, at: Linearisation) -> Entries:
         rows = self.indices[:, 0]
         return Entries.sum(*(Entries(rows, self.indices[:, k + 1], values) for k, values in enumerate(at.data)))
+
+    def coordinates(self) -> tuple[Indices, Array]:
+        return self.indices, self.values != 0
 
     def _on_diagonal(self) -> Array:
         return functools.reduce(operator.and_, [self.indices[:, k] == self.indices[:, 0] for k in range(1, self.order)])

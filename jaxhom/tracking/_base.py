@@ -23,6 +23,7 @@ class Settings(NamedTuple):
     max_steps: int
     save_path: bool
     branch: str
+    on_host: bool  # whether the program may call back to the host
 
 
 class Method(eqx.Module):

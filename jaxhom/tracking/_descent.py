@@ -22,6 +22,7 @@ from ._records import add_work, record
 from ._starts import Start
 
 _SHORT_STEP = 0.03  # after a longer step, a loose `tol` could be met where the error bound is still too large
+_INEXACT_STEPS = 8  # more mean that x must fall by many digits, which an exact step does at once
 _SLOW = 0.1  # estimated Jacobians are given up when a step leaves more than this share of the residual
 _TOLERABLE_DRIFT = 0.1  # of M's least row sum: so much error in an estimated Jacobian hardly widens the bound
 
@@ -70,10 +71,12 @@ def _turn(system: System, settings: Settings, start: Start, state: _State) -> _S
     residual = sides.residual
     arrived = _has_arrived(system, settings, residual, state.change) | (state.status == Status.SUCCESS)
 
-    step = equation_for_factor(system, settings.solver, sides, residual, first=state.residual == jnp.inf)
+    first, late = state.residual == jnp.inf, state.evaluations >= _INEXACT_STEPS
+    step = equation_for_factor(system, settings.solver, sides, residual, first, late)
     rhs, tolerance = select(arrived, bound_equation(system, sides), (step.rhs, step.tolerance))
     rhs = jnp.where(running | arrived, rhs, 0)  # so that a failed system does not delay an iterative solver
-    result, converged = settings.solver.solve(jacobian(system.A, at, system.d, among=system.support), rhs, tolerance)
+    M = jacobian(system.A, at, system.d, among=system.support)._replace(follows=~first)
+    result, converged = settings.solver.solve(M, rhs, tolerance)
     u = jnp.where(arrived, 1, factor_from(step, result))
     change = jnp.where(u > 0, jnp.abs(u - 1), jnp.inf).max()
 

@@ -67,9 +67,10 @@ def _descend_in_stage(
     solution, sensitive = descend(system, settings, start)
     has_successor = (stage == Stage.QUICK) | (stage == Stage.PREPARED)
     retry = may_retry & has_successor & is_worth_retrying(solution)
-    # From a prepared start, only rounding can keep a step from being positive.
-    lost_to_rounding = (solution.status == Status.NEEDS_CONTINUATION) & ~retry
-    status = first_status((lost_to_rounding, Status.ILL_CONDITIONED), otherwise=solution.status)
+    # From a prepared start, only rounding or an inexact solve can keep a step from being positive.
+    not_positive = (solution.status == Status.NEEDS_CONTINUATION) & ~retry
+    reason = Status.LINEAR_SOLVE_FAILED if settings.solver.inexact else Status.ILL_CONDITIONED
+    status = first_status((not_positive, reason), otherwise=solution.status)
     return conclude(system, Attempt(dataclasses.replace(solution, status=status), sensitive), defer=retry)
 
 

@@ -36,12 +36,18 @@ def linear_accuracy(system: System, solver: LinearSolver, residual: Scalar) -> S
 
 
 def equation_for_factor(
-    system: System, solver: LinearSolver, sides: Sides, residual: Scalar, first: Flag
+    system: System, solver: LinearSolver, sides: Sides, residual: Scalar, first: Flag, late: Flag
 ) -> StepEquation:
-    """Before the `first` step, a small residual does not mean a short step: x may be far too large for b."""
+    """Before the `first` step, a small residual does not mean a short step: x may be far too large for b.
+
+    A `late` step is exact, if the solver can be.
+    """
     info, accuracy = jnp.finfo(residual.dtype), linear_accuracy(system, solver, residual)
     near = ~first & (residual < info.eps**_NEAR)
-    for_change = near | solver.inexact  # an inexact solver gains from starting at u = 1
+    inexact: Flag | bool = solver.inexact
+    if solver.can_be_exact:
+        inexact, accuracy = ~late, jnp.where(late, info.eps**_FULL_ACCURACY, accuracy)
+    for_change = near | inexact  # an inexact solver gains from starting at u = 1
     rhs = jnp.where(for_change, sides.right - sides.left, jnp.maximum(sides.right, info.tiny))
     tolerance = accuracy * jnp.where(for_change, jnp.abs(rhs).max(), rhs)
     return StepEquation(rhs, tolerance, for_change, accuracy if solver.inexact else None)
@@ -54,4 +60,4 @@ def factor_from(equation: StepEquation, result: Vector) -> Vector:
         return u
     # Where 1 + (u - 1) is lost in the error of the solve, take a shorter step.
     noise = jnp.minimum(_NOISE * equation.accuracy * jnp.abs(result).max(), _LARGEST_NOISE)
-    return jnp.where(jnp.abs(u) < noise, noise, u)
+    return jnp.where(equation.for_change & (jnp.abs(u) < noise), noise, u)

@@ -28,7 +28,7 @@ def with_support(system: System, settings: Settings, wanted: Flag) -> System:
         return system
     search = greatest_support if settings.branch == "greatest" else least_support
     has_zeros = wanted & (system.b == 0).any()
-    support = when(has_zeros, lambda _: search(system.A, system.b, settings.solver), system.support)
+    support = when(has_zeros, lambda _: search(system.A, system.b, settings.solver, settings.on_host), system.support)
     return system._replace(support=support)
 
 
@@ -45,12 +45,13 @@ def posed_system(system: System, stage: Count) -> System:
 
 def prepare(system: System, settings: Settings, stage: Count, spent: Count) -> Start:
     """A point above the solution, or the reason why there is none, after `spent` evaluations in earlier stages."""
-    from_below = (stage == Stage.RESTARTED) ^ uses_sweeps(settings)  # the restart takes the other of the two starts
+    sweeps = uses_sweeps(system, settings)
+    from_below = (stage == Stage.RESTARTED) ^ sweeps  # the restart takes the other of the two starts
     x = jnp.where(from_below, positive_origin(system), guess(system, settings))
     about = headroom(system.d, system.support, system.p)
     x, exponent = centre(x, system.support, about)
     status = first_status((spent >= settings.max_steps, Status.MAX_STEPS), otherwise=Status.SUCCESS)
     start = start_at(x, system, settings, status, spent)._replace(exponent=exponent)
-    if uses_sweeps(settings):
+    if sweeps:
         start = swept(system, settings, start, wanted=from_below)
     return continue_in_t(system, settings, start, about)

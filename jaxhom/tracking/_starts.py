@@ -12,6 +12,7 @@ from ._base import Settings
 from ._records import add_work, empty_path, no_work, record
 
 _SWEEPS = 5  # they cost less than the Krylov steps that they save
+_SMALL_MESH = 100  # unknowns; so few always look like a grid
 
 
 class Start(NamedTuple):
@@ -63,7 +64,7 @@ def positive_origin(system: System) -> Vector:
 
 def quick_start(system: System, settings: Settings, status: Count) -> Start:
     """The start that is usually fastest. It may take shortcuts that void the promise of descent."""
-    if uses_sweeps(settings):
+    if uses_sweeps(system, settings):
         start = swept(system, settings, start_at(system.origin, system, settings, status))
     else:
         start = start_at(guess(system, settings), system, settings, status)
@@ -72,12 +73,17 @@ def quick_start(system: System, settings: Settings, status: Count) -> Start:
 
 def takes_shortcuts(system: System, settings: Settings) -> bool:
     """Whether `quick_start` differs from a start at the `guess`."""
-    return uses_sweeps(settings) or _estimates(system, settings)
+    return uses_sweeps(system, settings) or _estimates(system, settings)
 
 
-def uses_sweeps(settings: Settings) -> bool:
-    """Inexact steps rise far but fall only a little at a time, so they start from below. Sweeps bring that nearer."""
-    return settings.solver.inexact and settings.x0 is None
+def uses_sweeps(system: System, settings: Settings) -> bool:
+    """Krylov steps rise far but fall only a little at a time, so they start from below. Sweeps bring that nearer.
+
+    On a mesh, sweeps lift only the rim. The Jacobian is indefinite where that ends, and Krylov steps fail on it.
+    """
+    solver, traits = settings.solver, system.A.traits
+    is_mesh = traits.wide_mesh or (traits.grid_like and system.A.n > _SMALL_MESH)
+    return solver.inexact and not solver.preconditioned and not is_mesh and settings.x0 is None
 
 
 def swept(system: System, settings: Settings, start: Start, wanted: Flag | bool = True) -> Start:

@@ -7,9 +7,9 @@ import pytest
 import jaxhom
 from experiments import families
 from jaxhom import Status
-from tests.checks import assert_close, assert_refused, relative_error
+from tests.checks import assert_close, assert_refused, relative_error, thorough
 
-SOLVERS = [jaxhom.DenseDirect(), jaxhom.Krylov(), jaxhom.SparseDirect()]
+SOLVERS = [jaxhom.DenseDirect(), jaxhom.Krylov(), jaxhom.SparseDirect(), thorough(jaxhom.Multigrid())]
 EVERYWHERE = np.argwhere(np.ones((6, 6, 6)))
 
 

@@ -1,0 +1,47 @@
+"""Which linear solvers a call tries. One that is not traced can look at a status, and go on with another."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from .._results import Solution, Status
+from ..linear import forget_setup, solvers_at_hand
+from ..runtime import is_tracing
+from ..tensors import Padded, Shifted, SparseTensor
+from ._problem import Options, Problem
+
+_FAILED = int(Status.LINEAR_SOLVE_FAILED)  # NumPy is slow to compare with an enum
+
+
+def with_solvers_in_turn(
+    run: Callable[[Options], Solution], problem: Problem, options: Options, differentiated: bool
+) -> tuple[Solution, Options]:
+    """`run` on concrete inputs, and the options with which it ended."""
+    first, *others = _candidates(problem, options)
+    solution, options = run(first), first
+    for stronger in others:
+        if (failed := jax.device_get(solution.status) == _FAILED).any():
+            solution, options = _where(failed, run(stronger), solution), stronger
+    if not differentiated:
+        forget_setup()
+    return solution, options
+
+
+def _candidates(problem: Problem, options: Options) -> list[Options]:
+    parts = (problem.A, *problem.lower_order)
+    if options.linear_solver is not None or not all(map(_has_coordinates, parts)) or is_tracing():
+        return [options]
+    A = Padded(problem.A, problem.lower_order) if problem.lower_order else problem.A
+    return [options._replace(linear_solver=solver) for solver in solvers_at_hand(A)]
+
+
+def _has_coordinates(part: Any) -> bool:
+    return isinstance(part, SparseTensor) or (isinstance(part, Shifted) and isinstance(part.B, SparseTensor))
+
+
+def _where(failed: Any, second: Solution, first: Solution) -> Solution:
+    if failed.all():
+        return second
+    return jax.tree.map(lambda new, old: jnp.where(failed.reshape(-1, *[1] * (new.ndim - 1)), new, old), second, first)
