@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .entry import perron as perron
     from .entry import solve as solve
     from .entry import solve_batch as solve_batch
+    from .entry import solve_complementarity as solve_complementarity
     from .entry import track as track
     from .entry import verify as verify
     from .io import load as load
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
 _SUBMODULES = ("nn", "problems")
 _NAMES = {
     "._results": ("Enclosure", "PerronPair", "Solution", "SolveError", "Status"),
-    ".entry": ("perron", "solve", "solve_batch", "track", "verify"),
+    ".entry": ("perron", "solve", "solve_batch", "solve_complementarity", "track", "verify"),
     ".io": ("load", "save"),
     ".linear": ("DenseDirect", "Krylov", "Multigrid", "SparseDirect"),
     ".tensors": ("CPTensor", "DenseTensor", "FunctionTensor", "HypergraphTensor", "SparseTensor", "Tensor", "shifted"),

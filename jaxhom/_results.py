@@ -33,8 +33,8 @@ class Status(enum.IntEnum):
     NEEDS_CONTINUATION = 15
     CURVE_CLOSED = 16
     CURVE_DIVERGED = 17
-    OUT_OF_MEMORY = 18
     NOT_PROVED = 18
+    OUT_OF_MEMORY = 19
 
     @property
     def message(self) -> str:
@@ -45,7 +45,7 @@ class Status(enum.IntEnum):
 _MESSAGES = {
     Status.SUCCESS: "solved",
     Status.NON_FINITE: "non-finite input: every number must be finite, neither NaN nor infinite",
-    Status.NEGATIVE_B: "b has a negative entry; b must be ≥ 0",
+    Status.NEGATIVE_B: "b has a negative entry; b must be ≥ 0, except in solve_complementarity",
     Status.POSITIVE_OFF_DIAGONAL: "A has a positive off-diagonal entry; entries off the diagonal must be ≤ 0",
     Status.NONPOSITIVE_DIAGONAL: "A has a diagonal entry ≤ 0; diagonal entries must be positive",
     Status.NEGATIVE_ENTRY: "a tensor that must be nonnegative has a negative entry, factor or weight",
@@ -176,6 +176,7 @@ class PerronPair(Outcome):
     steps: Count
 
 
+@exportable
 class Enclosure(Outcome):
     """Two vectors between which the exact solution is proved to lie, or the reason why there is no proof.
 

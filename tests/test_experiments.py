@@ -26,6 +26,7 @@ EXPECTED = {
     "gravity": (r"rises to 1\.1\d* m. The methods differ by \S+e-0[6-9] m", True),
     "poisson": (r"\| (1\.9|2\.[01])\d", True),
     "complementarity": (r"least: [12]?\d nonzeros of 40", True),
+    "obstacle": (r"u = 0 at [34]\d of 49 points; least slack -?\de[-+](1[3-9]|00)", True),
     "scaling": (r"Jacobi \(ours\) +\| 2,000", True),
     "ranking": (r"\| hub +\| 1 +\| 8", True),
     "pagerank": (r"(?s)0.999 +\| random +\| 2 of 2.*falls back by 0\.0*[1-9]", True),
@@ -34,7 +35,7 @@ EXPECTED = {
     "hard_systems": (r"MonotoneNewton +\| 8 +\| 0 +\| 0 ", False),
     "benchmark.__main__": (r"(?s)dense.*batch.*gradient.*sparse.*centrality.*solve, m = 3, n = 10 +\| \d", True),
 }
-SLOW = ("classification", "benchmark.layers")
+SLOW = ("obstacle", "poisson", "classification", "benchmark.layers")
 
 
 def run(module, *arguments):

@@ -84,6 +84,8 @@ def test_a_function_with_only_a_reverse_rule_is_refused():
     assert_close(jax.grad(lambda x: B(x).sum())(np.ones(2)), [2, 2])
     with pytest.raises(TypeError, match="forward mode"):
         jaxhom.solve(jaxhom.shifted(3.0, B), np.ones(2))
+    with pytest.raises(TypeError, match="forward mode"):
+        jaxhom.track(lambda x, t: square(x) - 1 - t, np.ones(2))
 
 
 def test_zeros_of_x_are_held_at_zero():

@@ -100,3 +100,9 @@ def test_none_of_them_is_imported():
         "print({'pandas', 'pyttb', 'pyamg', 'scipy.sparse', 'jax.experimental.sparse'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.thorough
+def test_verify_takes_them_too():
+    box = jaxhom.verify(sparse.coo_array(A), pd.Series(b, dtype="Float64"), x)
+    assert box.success and relative_error(box.upper, x) < 1e-11

@@ -92,7 +92,9 @@ def test_long_chains(branch):
     """The source 0 feeds one chain link by link. In the other, each link needs the next, and the last has none."""
     n = 100_000
     fed, starved = np.arange(1, n), np.arange(n, 2 * n - 1)
-    indices = np.vstack([np.column_stack([fed, fed - 1, fed - 1]), np.column_stack([starved, starved + 1, 0 * starved])])
+    indices = np.vstack(
+        [np.column_stack([fed, fed - 1, fed - 1]), np.column_stack([starved, starved + 1, 0 * starved])]
+    )
     B = jaxhom.SparseTensor(indices, np.ones(len(indices)), 2 * n)
     A, b = jaxhom.shifted(np.repeat([1.0, 2], n), B), 4.0 * (np.arange(2 * n) == 0)
     solution = jaxhom.solve(A, b, branch=branch, linear_solver=jaxhom.SparseDirect())

@@ -36,7 +36,7 @@ def plot(results: dict[str, list[Result]]) -> Figure:
         for entrant, _, _, warm in others:
             if warm and ours.warm and not entrant.yardstick and "jaxhom" not in entrant.name:
                 ratios.setdefault(entrant.name.removeprefix("vmapped "), []).append((warm / ours.warm, position))
-    for marker, (name, points) in zip("osD^vPX", ratios.items(), strict=False):
+    for marker, (name, points) in zip("osD^vPX*", ratios.items(), strict=False):
         axes.scatter(*zip(*points, strict=True), marker=marker, label=name, zorder=2)
     axes.axvline(1, color="black", linewidth=1)
     axes.set(xscale="log", xlabel="the peer's warm time over jaxhom's (above 1, jaxhom is faster)", ylabel="problem")

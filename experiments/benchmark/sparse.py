@@ -1,13 +1,15 @@
-"""Sparse systems of order 3, each made from a chosen solution."""
+"""Sparse systems of order 3, random ones and meshes."""
 
+import math
 from collections.abc import Iterator
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 import jaxhom
 
-from .. import peers
+from .. import families, peers
 from .race import Entrant, Race
 
 
@@ -17,9 +19,10 @@ def random(n: int, target: str = "") -> Race:
     entrants = [
         Entrant("jaxhom", lambda: jaxhom.solve(A, b).x),
         Entrant("A x² by bincount", lambda: host(host_b), target, yardstick=True),
-        Entrant("SciPy sparse Newton (ours)", lambda: host.newton(host_b, direct=False)),
-        Entrant("Jacobi (ours)", lambda: host.jacobi(host_b), compiles=False),
+        Entrant("SciPy sparse Newton (ours)", lambda: host.newton(host_b, direct=False), "≥ 1"),
     ]
+    if n <= 10**5:  # it takes hundreds of sweeps
+        entrants.append(Entrant("Jacobi (ours)", lambda: host.jacobi(host_b)))
     return Race(f"sparse random, n = {n:,}", entrants, host.newton(host_b, direct=False), 2e-11)
 
 
@@ -32,9 +35,29 @@ def grid(name: str, shape: tuple[int, ...], accuracy: float) -> Race:
     b = jnp.asarray(host_b)
     entrants = [
         Entrant("jaxhom", lambda: jaxhom.solve(A, b).x),
-        Entrant("SciPy sparse Newton (ours)", lambda: host.newton(host_b, direct=True)),
+        Entrant("SciPy sparse Newton (ours)", lambda: host.newton(host_b, direct=True), "≥ 1"),
     ]
     return Race(f"u·Δu = −f on {name}", entrants, x, accuracy)
+
+
+def mesh(name: str, A: jaxhom.SparseTensor, b: jax.Array, with_gradient: bool = False) -> Race:
+    host, host_b = peers.Coordinates(A.indices, A.values, A.n), np.asarray(b)
+    entrants = [
+        Entrant("jaxhom", lambda: jaxhom.solve(A, b).x),
+        Entrant("PyAMG Newton (ours)", lambda: peers.pyamg_newton(host, host_b), "≥ 1"),
+    ]
+    if with_gradient:
+        both = jax.value_and_grad(lambda b: ((x := jaxhom.solve(A, b).x).sum(), x), has_aux=True)
+        entrants.append(Entrant("jaxhom with its gradient", lambda: jax.block_until_ready(both(b))[0][1]))
+    return Race(f"u·Δu = −f on {name}", entrants, peers.pyamg_newton(host, host_b), 1e-8)
+
+
+def meshes() -> Iterator[Race]:
+    for shape in [(40, 40, 40), (100, 100, 100), (500, 500), (1000, 1000)]:
+        name = f"a {shape[0]}³ cube" if len(shape) == 3 else f"a {shape[0]}² square"
+        yield mesh(name, *jaxhom.problems.poisson(np.ones(shape), boundary=1.0), with_gradient=math.prod(shape) < 10**6)
+    indices, values, b = families.delaunay_mesh(np.random.default_rng(0), 100_000, 3)
+    yield mesh("100,000 Delaunay points in space", jaxhom.SparseTensor(indices, values, len(b)), jnp.asarray(b))
 
 
 def races(quick: bool) -> Iterator[Race]:
@@ -44,4 +67,5 @@ def races(quick: bool) -> Iterator[Race]:
     yield random(10**5)
     yield random(10**6, "≤ 60")
     yield grid("a line of 100,000", (100_000,), 1e-5)
-    yield grid("a 200 × 200 square", (200, 200), 1e-9)
+    yield grid("a 200² square", (200, 200), 1e-9)
+    yield from meshes()

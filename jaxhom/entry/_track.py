@@ -52,6 +52,7 @@ def track(
     if x0.ndim != 1 or x0.size == 0:
         raise ValueError(f"x0 must have shape (n,) with n ≥ 1, not {x0.shape}")
     closure = Closure(H, "H", jax.ShapeDtypeStruct(x0.shape, x0.dtype), jax.ShapeDtypeStruct((), x0.dtype))
+    closure.check_forward_mode("H", arguments=2)
     by_arclength = isinstance(method, Arclength)
     options = by_arclength, whole_number(max_steps, "max_steps"), bool(save_path)
     solution = _track((closure, x0, as_tolerance(tol)), options)

@@ -10,10 +10,20 @@ from jax import lax
 
 from .._results import Enclosure, Solution
 from ..drivers import Problem, make_system
-from ..linear import LinearSolver, choose_solver
+from ..linear import LinearSolver, choose_solver, forget_setup, solvers_at_hand
 from ..proof import check_kind, enclose, widened
-from ..runtime import common_dtype, compiled, is_traced, own_dtype, real_array, warn_if_cut
-from ..tensors import Tensor
+from ..runtime import (
+    common_dtype,
+    compiled,
+    is_traced,
+    is_tracing,
+    numpy_array,
+    own_dtype,
+    real_array,
+    rounded_to,
+    warn_if_cut,
+)
+from ..tensors import Tensor, from_other_library
 
 
 def verify(A: Any, b: Any, x: Any, *, linear_solver: LinearSolver | None = None) -> Enclosure:
@@ -37,12 +47,18 @@ def verify(A: Any, b: Any, x: Any, *, linear_solver: LinearSolver | None = None)
     """
     if isinstance(x, Solution):
         raise TypeError("x must be a vector, not a Solution; pass solution.x")
+    A = from_other_library(A) or A
     if isinstance(A, Tensor):
         check_kind(A)
     dtype = common_dtype(*_dtypes(A), *_dtypes(b))
     arrays = _as_argument(A, "A", dtype), _as_argument(b, "b", dtype), _as_argument(x, "x", dtype)
-    enclosure = _verify(arrays, (dtype, linear_solver))
-    return enclosure if is_traced(enclosure) else jax.block_until_ready(enclosure)  # JAX may share a NumPy array
+    if is_traced(arrays) or is_tracing():
+        return _verify(arrays, (dtype, linear_solver))
+    if linear_solver is None and isinstance(A, Tensor) and A.traits.wide_mesh:
+        linear_solver = solvers_at_hand(A)[0]
+    enclosure = jax.block_until_ready(_verify(arrays, (dtype, linear_solver)))  # JAX may share a NumPy array
+    forget_setup()
+    return enclosure
 
 
 def _dtypes(value: Any) -> list[np.dtype | None]:
@@ -69,18 +85,7 @@ def _as_argument(value: Any, name: str, dtype: np.dtype) -> Any:
     array = real_array(value, name)
     if is_traced(array) or (isinstance(array, jax.Array) and array.dtype.itemsize <= dtype.itemsize):
         return array
-    return _rounded(np.asarray(value), dtype)
-
-
-def _rounded(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """What would vanish becomes subnormal instead, and so keeps its sign."""
-    if array.dtype == dtype:
-        return array
-    with np.errstate(over="ignore", under="ignore"):
-        rounded = array.astype(dtype)
-    vanished = (rounded == 0) & (array != 0)
-    rounded[vanished] = np.copysign(np.finfo(dtype).smallest_subnormal, rounded[vanished])
-    return rounded
+    return rounded_to(numpy_array(value, name), dtype)
 
 
 @compiled

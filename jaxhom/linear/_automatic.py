@@ -1,5 +1,7 @@
 """Which linear solver suits which tensor."""
 
+from typing import ClassVar
+
 import equinox as eqx
 import jax.numpy as jnp
 
@@ -14,6 +16,7 @@ from ._sparse import SparseDirect
 
 _SMALL = 64  # unknowns, up to which elimination is fastest
 _SMALL_FOR_ACCELERATOR = 512  # where each Krylov step would make the host wait for the device
+_BRIEF = 200  # Krylov steps, which take several times as long as a solve by multigrid
 _LEAST_STEPS, _UNKNOWNS_FOR_A_STEP = 20, 16  # of BiCGSTAB: about as long as elimination takes
 
 
@@ -43,6 +46,12 @@ class KrylovThenDense(LinearSolver):
         return DenseDirect().workspace(n)
 
 
+class BriefKrylov(Krylov):
+    """Krylov steps with multigrid standing by."""
+
+    has_successor: ClassVar[bool] = True
+
+
 def choose_solver(A: Tensor, wanted: LinearSolver | None = None) -> LinearSolver:
     """`wanted`, or else the solver that suits A. Only a grid-like A gets one that cannot be exported."""
     if wanted is not None:
@@ -64,4 +73,4 @@ def solvers_at_hand(A: Tensor) -> list[LinearSolver]:
     usual, traits = choose_solver(A), A.traits
     if not isinstance(usual, Krylov) or not traits.coordinates:
         return [usual]
-    return [Multigrid(), usual] if traits.wide_mesh else [usual, Multigrid()]
+    return [Multigrid(), usual] if traits.wide_mesh else [BriefKrylov(_BRIEF), Multigrid(), usual]

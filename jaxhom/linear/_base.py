@@ -39,6 +39,7 @@ class LinearSolver(eqx.Module):
     inexact: ClassVar[bool] = False  # whether each further digit costs more products with the tensor
     preconditioned: ClassVar[bool] = False  # whether one step of an inexact solver reaches across a whole mesh
     can_be_exact: ClassVar[bool] = False  # whether an inexact solver meets any tolerance, by slower means if need be
+    has_successor: ClassVar[bool] = False  # whether a failure leads to another solver, and not to another start
     on_host: ClassVar[bool] = False
     failure: ClassVar[Status] = Status.LINEAR_SOLVE_FAILED  # what it means if a solve does not converge
 

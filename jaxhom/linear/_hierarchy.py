@@ -15,6 +15,8 @@ _STRONG = 0.25  # of a row's largest coupling: the usual threshold
 _PLANE = 12  # entries in a row. Up to here, extra coarse points cost less than the cycles that they save
 _COARSEST = 90  # unknowns, which are solved directly
 _MOST_GROWTH = 3  # of the entries from the finest level to another. On an expander, coarse levels become dense
+_WEAK = 1 / 32  # of the diagonal, for the entries of such a level
+_LEAST_SHRINKING = 0.9  # of the unknowns, from one level to the next
 _LEAST_WEIGHT = 1e-60  # of a row, so that products of entries stay in range
 
 
@@ -78,14 +80,22 @@ def _coarsen(matrix: Any) -> list[_Level]:
         interpolation = _interpolation(matrix)
         restriction = interpolation.T.tocsr()
         coarse = restriction @ (matrix @ interpolation)
-        if not (0 < coarse.shape[0] < matrix.shape[0] and coarse.nnz <= most_entries and (coarse.diagonal() > 0).all()):
+        if not (0 < coarse.shape[0] <= _LEAST_SHRINKING * matrix.shape[0] and (coarse.diagonal() > 0).all()):
             return [*levels, _Level(matrix)]
+        if coarse.nnz > most_entries:
+            _drop_weak_entries(coarse)
         levels.append(_Level(matrix, interpolation, restriction))
         matrix = coarse
     try:
         return [*levels, _Level(matrix, inverse=np.linalg.inv(matrix.toarray()))]
     except np.linalg.LinAlgError:
         return [*levels, _Level(matrix)]
+
+
+def _drop_weak_entries(matrix: Any) -> None:
+    """That empties the rows of an expander, which smoothing solves well enough, and leaves those of a mesh."""
+    matrix.data[np.abs(matrix.data) < _WEAK * np.repeat(matrix.diagonal(), np.diff(matrix.indptr))] = 0
+    matrix.eliminate_zeros()
 
 
 def _interpolation(matrix: Any) -> Any:

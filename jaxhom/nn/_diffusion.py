@@ -16,7 +16,7 @@ from ..entry import solve, solve_batch
 from ..linear import Krylov
 from ..runtime import Count, Scalar, common_dtype, on_device, own_dtype, real_array, unfoldable, whole_number
 from ..tensors import EdgeMeans, Memberships, Tensor, shifted
-from ..tracking._dominant import DominantDescent
+from ..tracking import DominantDescent
 from ._diffusion_parameters import as_parameters, log_walk_length
 
 Signal = Float[Array, "n *channels"]

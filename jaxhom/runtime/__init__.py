@@ -27,11 +27,12 @@ from ._conversion import (
     on_device,
     own_dtype,
     real_array,
+    rounded_to,
     warn_if_cut,
     whole_number,
 )
 from ._floats import exponent_of, is_subnormal, largest_magnitude, root, times_power_of_two
-from ._other_arrays import is_instance
+from ._other_arrays import is_instance, numpy_array
 from ._platform import CORES, by_platform, for_platform, home_of, lies_on_cpu
 from ._records import exportable, is_readable, show
 from ._rows import join_rows, take_rows

@@ -33,7 +33,7 @@ def real_array(value: Any, name: str) -> Array | np.ndarray:
         raise TypeError(f"{name} must hold real numbers, but its dtype is {value.dtype}")
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
         if value.dtype.itemsize > 4 and default_float() == np.float32:
-            return _cut_to_float32(value, name)
+            return rounded_to(value, np.dtype(np.float32))
         return value.astype(f"f{min(value.dtype.itemsize, 8)}", copy=False)  # native byte order, no long doubles
     if isinstance(value, np.ndarray) and value.dtype.kind in "iu" and default_float() == np.float32:
         return value.astype(np.float32)  # JAX would wrap large integers round to 32 bits
@@ -45,14 +45,15 @@ def _is_real(dtype: np.dtype) -> bool:
     return any(jnp.issubdtype(dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_))
 
 
-def _cut_to_float32(value: np.ndarray, name: str) -> np.ndarray:
-    """Round to float32. What would vanish becomes subnormal instead, which the solver can tell from zero."""
+def rounded_to(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """What would vanish becomes subnormal instead, which keeps its sign and can be told from zero."""
+    if array.dtype == dtype:
+        return array
     with np.errstate(over="ignore", under="ignore"):
-        cut = value.astype(np.float32)
-    if not np.array_equal(cut, value, equal_nan=True):
-        vanished = (cut == 0) & (value != 0)
-        cut[vanished] = np.copysign(np.finfo(np.float32).smallest_subnormal, cut[vanished])
-    return cut
+        rounded = array.astype(dtype)
+    vanished = (rounded == 0) & (array != 0)
+    rounded[vanished] = np.copysign(np.finfo(dtype).smallest_subnormal, rounded[vanished])
+    return rounded
 
 
 def warn_if_cut(value: Any, name: str) -> None:

@@ -2,6 +2,7 @@
 
 from ._certificate import Certificate, bound_equation, certify
 from ._checks import check_stored_numbers, check_values
+from ._complementarity import is_complementary
 from ._derivative import attach, differentiable, push_forward, relative_change
 from ._evidence import disproves
 from ._footprint import footprint

@@ -68,7 +68,7 @@ def _tangent(
 ) -> Vector:
     """Solve J dx = db - dA x^p, in the units of the solve itself."""
     A, p = unfoldable(inputs[0]), inputs[0].order - 1
-    point = x if p > 1 else _point_for_matrix(*lax.stop_gradient((A, x)), solver, only_on_support)
+    point = x if p > 1 else _point_for_matrix(*lax.stop_gradient((A, inputs[1], x)), solver, only_on_support)
     inside = point > 0
     x, point, d = jnp.where(inside, x, 0), jnp.where(inside, point, 0), jnp.where(inside, A.diagonal(), 1)
     centred, exponent = centre(point, inside, headroom(d, inside, p))
@@ -81,18 +81,21 @@ def _tangent(
     return change * lax.stop_gradient(point)
 
 
-def _point_for_matrix(A: Tensor, x: Vector, solver: LinearSolver, only_on_support: bool) -> Vector:
-    """Where to take the Jacobian of a matrix. It is the same everywhere, so the zeros of x can be filled in."""
+def _point_for_matrix(A: Tensor, b: Vector, x: Vector, solver: LinearSolver, only_on_support: bool) -> Vector:
+    """Where to take the Jacobian of a matrix. It is the same everywhere, so the zeros of x can be filled in.
+
+    Not so where b has negative entries: the zeros of a complementarity problem stay.
+    """
     largest = jnp.where(x > 0, x, 0).max()
-    filled = jnp.where(x == 0, jnp.where(largest > 0, largest, 1), x)
+    filled = jnp.where((x == 0) & (b >= 0).all(), jnp.where(largest > 0, largest, 1), x)
     if not only_on_support:
         return filled
 
     def fill_if_nonsingular(x: Vector) -> Vector:
-        w = _solve(_LinearSystem(A, filled, A.diagonal(), x == 0, jnp.ones_like(x)), solver, transpose=False)
+        w = _solve(_LinearSystem(A, filled, A.diagonal(), filled > x, jnp.ones_like(x)), solver, transpose=False)
         return jnp.where(((w > 0) & (w < 1 / jnp.finfo(x.dtype).eps)).all(), filled, x)
 
-    return when((x == 0).any(), fill_if_nonsingular, x)
+    return when((filled > x).any(), fill_if_nonsingular, x)
 
 
 def relative_change(A: Tensor, x: Vector, d: Vector, among: Mask, rhs: Vector, solver: LinearSolver) -> Vector:

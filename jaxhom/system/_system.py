@@ -22,8 +22,8 @@ class Sides(NamedTuple):
 
     @property
     def size(self) -> Vector:
-        """|A| x^p + b. For a Z-tensor, |A| = 2 diag(d) - A."""
-        return 2 - self.left + self.right
+        """|A| x^p + |b|. For a Z-tensor, |A| = 2 diag(d) - A."""
+        return 2 - self.left + jnp.abs(self.right)
 
     @property
     def residual(self) -> Scalar:

@@ -53,7 +53,9 @@ def longest_step(
         M = jacobian(system.A, at, system.d, 1 / (1 + search.trial), among=system.support)
         u, converged = solver.solve(M, rhs, accuracy * rhs)
         search = _narrowed(search, u, converged)
-        return search._replace(trial=_next_trial(search, safe, dominant=sides.left.min() > 0))
+        # On a dominant M a failure is the solver's fault, and a shorter step would only hide that.
+        give_up = ~converged & ((sides.left.min() > 0) | solver.has_successor)
+        return search._replace(trial=_next_trial(search, safe, give_up))
 
     zero = jnp.zeros((), at.x.dtype)
     nothing = Step(jnp.ones_like(at.x), zero + jnp.inf, jnp.zeros((), int), jnp.bool(True))
@@ -84,12 +86,11 @@ def _narrowed(search: _Search, u: Vector, converged: Flag) -> _Search:
     return _Search(best, jnp.where(works, search.too_small, failed), search.trial)
 
 
-def _next_trial(search: _Search, safe: Scalar, dominant: Flag) -> Scalar:
+def _next_trial(search: _Search, safe: Scalar, give_up: Flag) -> Scalar:
     """After σ = 0 comes the safe one, and after that the geometric mean of the two ends."""
     best = search.best
     found = best.sigma < jnp.inf
-    solver_at_fault = ~best.converged & dominant  # a shorter step would only hide that
-    try_safe = (search.trial == 0) & ~found & ~solver_at_fault
+    try_safe = (search.trial == 0) & ~found & ~give_up
     bisect = found & (best.sigma > _CLOSE * search.too_small) & (best.rejected < _MOST_REJECTED)
     middle = jnp.sqrt(search.too_small) * jnp.sqrt(best.sigma)
     return jnp.where(try_safe, safe, jnp.where(bisect, middle, jnp.nan))

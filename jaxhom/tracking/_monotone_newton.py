@@ -33,7 +33,8 @@ class MonotoneNewton(Method):
         settings = settings._replace(solver=settings.solver.without_fallback())
         checked = check_for_descent(system)
         attempt = descend(system, settings, quick_start(system, settings, checked))
-        return conclude(system, attempt, defer=(checked == Status.SUCCESS) & is_worth_retrying(attempt.solution))
+        defer = (checked == Status.SUCCESS) & is_worth_retrying(attempt.solution, settings)
+        return conclude(system, attempt, defer)
 
     def resume(self, system: System, settings: Settings, evaluations: Count) -> Solution:
         system = with_support(system, settings, jnp.bool(True))
@@ -66,7 +67,7 @@ def _descend_in_stage(
     """The status is NEEDS_CONTINUATION if a later stage may do better."""
     solution, sensitive = descend(system, settings, start)
     has_successor = (stage == Stage.QUICK) | (stage == Stage.PREPARED)
-    retry = may_retry & has_successor & is_worth_retrying(solution)
+    retry = may_retry & has_successor & is_worth_retrying(solution, settings)
     # From a prepared start, only rounding or an inexact solve can keep a step from being positive.
     not_positive = (solution.status == Status.NEEDS_CONTINUATION) & ~retry
     reason = Status.LINEAR_SOLVE_FAILED if settings.solver.inexact else Status.ILL_CONDITIONED

@@ -7,6 +7,7 @@ digits right, whereas solving for u keeps a tiny u from cancelling.
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 from ..linear import LinearSolver
 from ..runtime import Flag, Scalar, Vector
@@ -27,10 +28,18 @@ class StepEquation(NamedTuple):
     accuracy: Scalar | None  # of an inexact solve
 
 
+def full_accuracy(dtype: np.dtype) -> float:
+    return float(jnp.finfo(dtype).eps ** _FULL_ACCURACY)
+
+
+def is_near(residual: Scalar) -> Flag:
+    return residual < jnp.finfo(residual.dtype).eps ** _NEAR
+
+
 def linear_accuracy(system: System, solver: LinearSolver, residual: Scalar) -> Scalar:
     """The relative residual that a linear solve may leave: enough for quadratic convergence, and no more."""
     if not solver.inexact:
-        return jnp.full_like(residual, jnp.finfo(residual.dtype).eps ** _FULL_ACCURACY)
+        return jnp.full_like(residual, full_accuracy(residual.dtype))
     enough = jnp.maximum(residual, _LAST_RESIDUAL * system.allowance / residual)
     return jnp.minimum(enough, _LEAST_ACCURACY)
 
@@ -43,13 +52,13 @@ def equation_for_factor(
     A `late` step is exact, if the solver can be.
     """
     info, accuracy = jnp.finfo(residual.dtype), linear_accuracy(system, solver, residual)
-    near = ~first & (residual < info.eps**_NEAR)
+    near = ~first & is_near(residual)
     inexact: Flag | bool = solver.inexact
     if solver.can_be_exact:
-        inexact, accuracy = ~late, jnp.where(late, info.eps**_FULL_ACCURACY, accuracy)
+        inexact, accuracy = ~late, jnp.where(late, full_accuracy(residual.dtype), accuracy)
     for_change = near | inexact  # an inexact solver gains from starting at u = 1
-    rhs = jnp.where(for_change, sides.right - sides.left, jnp.maximum(sides.right, info.tiny))
-    tolerance = accuracy * jnp.where(for_change, jnp.abs(rhs).max(), rhs)
+    rhs = jnp.where(for_change, sides.right - sides.left, jnp.where(sides.right == 0, info.tiny, sides.right))
+    tolerance = accuracy * jnp.where(for_change, jnp.abs(rhs).max(), jnp.abs(rhs))
     return StepEquation(rhs, tolerance, for_change, accuracy if solver.inexact else None)
 
 

@@ -71,9 +71,10 @@ def needs_preparing(solution: Solution) -> Flag:
     return unproved | (solution.status == Status.OUT_OF_RANGE) | (solution.status == Status.NEEDS_CONTINUATION)
 
 
-def is_worth_retrying(solution: Solution) -> Flag:
+def is_worth_retrying(solution: Solution, settings: Settings) -> Flag:
     """A poor start can also defeat an iterative solver."""
-    return needs_preparing(solution) | (solution.status == Status.LINEAR_SOLVE_FAILED)
+    defeated = (solution.status == Status.LINEAR_SOLVE_FAILED) & (not settings.solver.has_successor)
+    return needs_preparing(solution) | defeated
 
 
 def with_retry(run: Callable[[Flag, Count], Attempt], system: System, settings: Settings, checked: Count) -> Attempt:
@@ -81,7 +82,7 @@ def with_retry(run: Callable[[Flag, Count], Attempt], system: System, settings: 
 
     def unfinished(state: tuple[Count, Attempt]) -> Flag:
         tries, attempt = state
-        retry = (checked == Status.SUCCESS) & is_worth_retrying(attempt.solution)
+        retry = (checked == Status.SUCCESS) & is_worth_retrying(attempt.solution, settings)
         return (tries == 0) | ((tries == 1) & retry)
 
     def turn(state: tuple[Count, Attempt]) -> tuple[Count, Attempt]:

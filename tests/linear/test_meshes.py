@@ -61,8 +61,8 @@ def shuffled(A, b):
         (lambda: shuffled(*jaxhom.problems.poisson(np.ones((300, 300)))), "MultigridThenDirect", "MultigridThenDirect"),
         (lambda: jaxhom.problems.poisson(np.ones((55, 55, 55))), "Krylov", "Multigrid"),
         (lambda: mesh(20_000, 3), "Krylov", "Multigrid"),
-        (lambda: jaxhom.problems.random_sparse(3, 20_000), "Krylov", "Krylov"),
-        (lambda: jaxhom.problems.random_sparse(2, 20_000, per_row=2), "Krylov", "Krylov"),
+        (lambda: jaxhom.problems.random_sparse(3, 20_000), "Krylov", "BriefKrylov"),
+        (lambda: jaxhom.problems.random_sparse(2, 20_000, per_row=2), "Krylov", "BriefKrylov"),
     ],
     ids=["line", "small square", "shuffled square", "cube", "Delaunay", "expander", "thin expander"],
 )
@@ -87,7 +87,7 @@ def test_the_default_factorises_once_if_multigrid_stalls(calls, monkeypatch):
     assert calls.count("Factors.__init__") == 1
 
 
-def test_the_default_goes_on_with_multigrid_if_krylov_stalls():
+def test_the_default_goes_on_with_multigrid_if_krylov_stalls(calls):
     """An expander with a long line attached."""
     n, line = 6000, np.arange(3001, 5999)
     A, b = jaxhom.problems.random_sparse(3, 3000)
@@ -95,8 +95,8 @@ def test_the_default_goes_on_with_multigrid_if_krylov_stalls():
     indices = np.vstack([A.indices, *links, [[3000] * 3, [5999] * 3]])
     A = SparseTensor(indices, np.concatenate([A.values, np.repeat([-1.0, 2, -1], len(line)), [1, 1]]), n)
     b = np.concatenate([b, [1], np.full(len(line), 1e-7), [1]])
-    assert_refused(jaxhom.solve(A, b, linear_solver=jaxhom.Krylov(), throw=False), Status.LINEAR_SOLVE_FAILED)
     assert_solved(A, b, jaxhom.solve(A, b))
+    assert "Hierarchy.apply" in calls
 
 
 @pytest.mark.thorough

@@ -1,0 +1,121 @@
+"""Complementarity problems, against slow monotone iteration."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxhom
+from experiments import families
+from jaxhom import Status, solve_complementarity
+from tests.checks import assert_close, assert_refused, relative_error, thorough
+
+STARTS = {"least": 0.0, "greatest": 100.0}
+
+
+def random_problem(rng, m, n):
+    """Each row of B sums to at most four fifths of the diagonal, so that the slow iteration settles."""
+    B = rng.uniform(0.2, 1, (n,) * m) * (rng.random((n,) * m) < rng.uniform(1, 6) / n ** (m - 1))
+    B[np.diag_indices(n, m)] = 0
+    b = rng.uniform(0.5, 2, n) * rng.choice([1, 0, -0.03, -0.3], n, p=[0.3, 0.1, 0.4, 0.2])
+    return families.minus(0.1 + 1.25 * B.reshape(n, -1).sum(axis=1), B), b
+
+
+def iterated(A, b, branch):
+    d, p = A[np.diag_indices(len(b), A.ndim)], A.ndim - 1
+    B, x = families.minus(d, A), np.full(len(b), STARTS[branch])
+    for _ in range(1500):
+        x, before = np.maximum((families.contract(B, x) + b) / d, 0) ** (1 / p), x
+        if (x == before).all():
+            break
+    return np.where(x < 1e-25, 0, x)
+
+
+def padded(corner, b):
+    """In the shape that the other tests have compiled."""
+    A = families.minus(1, np.zeros((6, 6, 6)))
+    for index, value in corner.items():
+        A[index] = value
+    return A, np.pad(np.array(b, float), (0, 6 - len(b)), constant_values=-1)
+
+
+@pytest.mark.parametrize(("m", "n"), [(3, 6), thorough(2, 7), thorough(4, 5)])
+def test_random_problems(m, n):
+    rng, different = np.random.default_rng(m), 0
+    for _ in range(150):
+        A, b = random_problem(rng, m, n)
+        expected = {branch: iterated(A, b, branch) for branch in STARTS}
+        for branch, x in expected.items():
+            solution = solve_complementarity(A, b, branch=branch)
+            assert relative_error(solution.x, x) <= 2 * solution.error_bound < 1e-9
+        different += not np.allclose(*expected.values())
+    assert different == 0 if m == 2 else different > 10
+
+
+@pytest.mark.parametrize("branch", STARTS)
+def test_b_of_one_sign(branch):
+    A, b = random_problem(np.random.default_rng(0), 3, 6)
+    positive = np.maximum(b, 0)
+    assert (solve_complementarity(A, positive, branch=branch).x == jaxhom.solve(A, positive, branch=branch).x).all()
+    assert (solve_complementarity(A, -np.abs(b), branch=branch).x == 0).all()
+
+
+@pytest.mark.parametrize("branch", STARTS)
+def test_units(branch):
+    A, b = padded({(0, 0, 1): -3}, [-2, 1])  # x² - 3x = -2
+    x = solve_complementarity(A * 1e-200, b * 1e200, branch=branch).x
+    assert relative_error(x, [2e200 * (branch == "greatest"), 1e200, 0, 0, 0, 0]) < 1e-13
+
+
+def test_a_solution_that_jumps_is_refused():
+    double_root = padded({(0, 0, 1): -2}, [-1, 1])
+    on_the_brink = padded({(0, 0, 1): -2, (0, 1, 1): -1}, [-1, 1])  # x = 0, but 2 for any larger b
+    for problem, branch in [(double_root, "greatest"), (on_the_brink, "least")]:
+        with pytest.raises(jaxhom.SolveError, match="degenerate") as caught:
+            solve_complementarity(*problem, branch=branch)
+        assert_refused(caught.value.solution, Status.ILL_CONDITIONED)
+    harmless = padded({(0, 1, 1): -1}, [-1, 1])
+    assert relative_error(solve_complementarity(*harmless).x, [0, 1, 0, 0, 0, 0]) < 1e-15
+
+
+@pytest.mark.parametrize("branch", STARTS)
+def test_refusals(branch):
+    for problem, status in [
+        (padded({(0, 1, 1): -2, (1, 0, 0): -2}, [1, -0.1]), Status.NOT_M_TENSOR),
+        (padded({(0, 1, 1): 1}, [1, -1]), Status.POSITIVE_OFF_DIAGONAL),
+        (padded({}, [1, -np.inf]), Status.NON_FINITE),
+    ]:
+        assert_refused(solve_complementarity(*problem, branch=branch, throw=False), status)
+
+
+def test_wrong_calls():
+    with pytest.raises(TypeError, match="FunctionTensor"):
+        solve_complementarity(jaxhom.shifted(2, jaxhom.FunctionTensor(lambda x: x, 2, 2)), [1, -1])
+    with pytest.raises(jaxhom.SolveError, match="solve_complementarity"):
+        jaxhom.solve(*padded({}, [1]))
+
+
+@pytest.mark.parametrize(("m", "branch"), [(3, "least"), thorough(3, "greatest"), thorough(2, "least")])
+def test_gradients_under_jit_and_vmap(m, branch):
+    rng = np.random.default_rng(1)
+    A, b = families.stack(random_problem(rng, m, 4) for _ in range(9))
+    b = np.where(b == 0, -0.01, b)
+    solve_all = jax.vmap(lambda A, b: solve_complementarity(A, b, branch=branch).x.sum())
+    of_A, of_b = jax.jit(jax.grad(lambda A, b: solve_all(A, b).sum(), argnums=(0, 1)))(A, b)
+    dA, db = A * rng.normal(size=A.shape) * 1e-6, rng.normal(size=b.shape) * 1e-6
+    up, down = ([iterated(*one, branch).sum() for one in zip(A + k * dA, b + k * db, strict=True)] for k in (1, -1))
+    predicted = (of_A * dA).reshape(9, -1).sum(axis=1) + (of_b * db).sum(axis=1)
+    assert_close(predicted, np.subtract(up, down) / 2, 1e-6)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("m", "branch", "solver"),
+    [(2, "least", None), (3, "greatest", jaxhom.Multigrid()), (2, "greatest", jaxhom.Krylov())],
+)
+def test_an_obstacle(m, branch, solver):
+    t = np.linspace(0, 1, 40)
+    A, b = jaxhom.problems.poisson(np.exp(-40 * np.add.outer((t - 0.4) ** 2, (t - 0.5) ** 2)) - 0.1, m)
+    x = np.asarray(solve_complementarity(A, b, branch=branch, linear_solver=solver).x)
+    slack = np.asarray(A(x) - b)
+    assert (slack > -1e-11).all() and np.abs(slack[x > 0]).max() < 1e-11
+    assert (b > 0).sum() < (x > 0).sum() < 38**2
