@@ -97,5 +97,5 @@ def test_long_chains(branch):
     )
     B = jaxhom.SparseTensor(indices, np.ones(len(indices)), 2 * n)
     A, b = jaxhom.shifted(np.repeat([1.0, 2], n), B), 4.0 * (np.arange(2 * n) == 0)
-    solution = jaxhom.solve(A, b, branch=branch, linear_solver=jaxhom.SparseDirect())
+    solution = jaxhom.solve(A, b, branch=branch)
     assert relative_error(solution.x, np.repeat([2.0, 0], n)) < 1e-10

@@ -69,15 +69,19 @@ def _reordered_bandwidth(rows: np.ndarray, columns: np.ndarray, n: int) -> int:
     return int(np.abs(place[rows] - place[columns]).max())
 
 
-def is_wide_mesh(rows: np.ndarray, columns: np.ndarray, n: int) -> bool:
-    """Whether most of a few neighbourhoods grow as in a wide mesh of up to three dimensions. `rows` is sorted."""
+def is_wide_mesh(rows: np.ndarray, columns: np.ndarray, n: int, grid_like: bool) -> bool:
+    """Whether most of a few neighbourhoods grow as in a mesh of up to three dimensions. `rows` is sorted.
+
+    A thin one does not count if the whole pattern is `grid_like`, since elimination is then faster.
+    """
     if n < _NEAREST * _WIDE or not len(rows):
         return False
     votes = 0
     for centre in rows[len(rows) * np.array([31, 47, 73]) // 101]:
         shells = _shell_sizes(rows, columns, n, centre)
         within_half = sum(shells[: len(shells) // 2 + 1])
-        votes += len(shells) > _NEAREST and max(shells) > _WIDE and sum(shells) <= _MESH_GROWTH * within_half
+        is_wide = max(shells) > _WIDE or (len(shells) > _FARTHEST and not grid_like)
+        votes += is_wide and len(shells) > _NEAREST and sum(shells) <= _MESH_GROWTH * within_half
     return votes >= 2
 
 

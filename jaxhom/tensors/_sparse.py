@@ -56,7 +56,7 @@ class SparseTensor(Tensor):
             rows, columns = np.repeat(indices[:, 0], indices.shape[1] - 1), indices[:, 1:].ravel()
             self._long_rows = bool(np.any(indices[SHORT_ROW:, 0] == indices[:-SHORT_ROW, 0]))
             self._grid_like = is_grid_like(rows, columns, n, indices.size)
-            self._wide_mesh = is_wide_mesh(rows, columns, n)
+            self._wide_mesh = is_wide_mesh(rows, columns, n, self._grid_like)
         else:
             indices, self.values = _merge_traced(indices, values, n)
             self._long_rows, self._grid_like, self._wide_mesh = len(values) > SHORT_ROW, False, False

@@ -16,6 +16,7 @@ from ..system import Sides, System
 _NEAR = 0.25  # a residual below eps to this power is small enough to solve for u - 1
 _FULL_ACCURACY = 0.6  # eps to this power costs no step: two solves that accurate reach the last digit
 _LEAST_ACCURACY = 1e-2  # of an inexact solve
+_FAR = 1e-3  # a residual; beyond it, a solver whose digits are cheap takes them all
 _LAST_RESIDUAL = 0.1  # of the rounding allowance: an inexact solve need not aim lower
 _NOISE = 4  # times its accuracy: how far off an inexact solve is taken to be
 _LARGEST_NOISE = 0.1  # so that a step which is lost in noise still shrinks x^p tenfold
@@ -41,6 +42,8 @@ def linear_accuracy(system: System, solver: LinearSolver, residual: Scalar) -> S
     if not solver.inexact:
         return jnp.full_like(residual, full_accuracy(residual.dtype))
     enough = jnp.maximum(residual, _LAST_RESIDUAL * system.allowance / residual)
+    if solver.preconditioned:  # far off, the condition number could magnify the slack until the step is negative
+        enough = jnp.where(residual > _FAR, full_accuracy(residual.dtype), enough)
     return jnp.minimum(enough, _LEAST_ACCURACY)
 
 

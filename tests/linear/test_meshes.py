@@ -96,7 +96,7 @@ def test_the_default_goes_on_with_multigrid_if_krylov_stalls(calls):
     A = SparseTensor(indices, np.concatenate([A.values, np.repeat([-1.0, 2, -1], len(line)), [1, 1]]), n)
     b = np.concatenate([b, [1], np.full(len(line), 1e-7), [1]])
     assert_solved(A, b, jaxhom.solve(A, b))
-    assert "Hierarchy.apply" in calls
+    assert not A.traits.wide_mesh and "Hierarchy.apply" in calls
 
 
 @pytest.mark.thorough
