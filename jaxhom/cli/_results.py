@@ -34,8 +34,21 @@ def solve_by(method: str, A: Any, b: Any, **options: Any) -> tuple[Any, dict[str
     from ..entry import solve
 
     solution, ending = attempt(solve, A, b, method=getattr(tracking, METHODS[method])(), **options)
+    ending["message"] = ending["message"].replace("in solve_complementarity", "with --complementarity")
+    return solution, _as_json(solution, ending, method)
+
+
+def solve_complementary(A: Any, b: Any, **options: Any) -> tuple[Any, dict[str, Any]]:
+    """The same for a complementarity problem."""
+    from ..entry import solve_complementarity
+
+    solution, ending = attempt(solve_complementarity, A, b, **options)
+    return solution, _as_json(solution, ending, "monotone-newton") | {"complementarity": True}
+
+
+def _as_json(solution: Any, ending: dict[str, Any], method: str) -> dict[str, Any]:
     counts = ("evaluations", "predictor_steps", "corrector_steps", "rejected_steps")
-    return solution, {
+    return {
         "x": np.asarray(solution.x).tolist() if ending["success"] else None,
         **ending,
         "method": method,

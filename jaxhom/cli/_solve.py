@@ -12,10 +12,10 @@ from ..io._records import Coordinates, Edges, Factors, Record, dense
 from ..io._source import FileError, Source, count, log
 from ..io._tables import SPREADSHEETS, write_values
 from ..io._target import Target
-from . import _options, _plots
+from . import _options, _plots, _proof
 from ._console import NotSolved, json_text, print_facts, print_table, working
 from ._inputs import dimension, in_float64, read, tensor_of
-from ._results import METHODS, solve_by
+from ._results import METHODS, solve_by, solve_complementary
 
 _MOST_ROWS = 100  # of x in the table
 _LONGEST_PATH = 10_000  # unknowns up to which the path is kept for the plot
@@ -36,10 +36,11 @@ _LONGEST_PATH = 10_000  # unknowns up to which the path is kept for the plot
 @click.option(
     "--branch",
     type=click.Choice(["greatest", "least"]),
-    default="greatest",
-    show_default=True,
-    help="Which nonnegative solution to find if b has zeros.",
+    show_default="greatest; least with --complementarity",
+    help="Which nonnegative solution to find if there are several.",
 )
+@click.option("--complementarity", is_flag=True, help="For b of any sign: A x^(m-1) >= b, with equality where x > 0.")
+@click.option("--verify", is_flag=True, help="Prove an enclosure of the exact solution, or exit with 1.")
 @click.option("--tol", type=_options.Between(0, 1), help="The backward error to reach; by default rounding level.")
 @click.option("--max-steps", type=click.IntRange(1, 10**6), metavar="N", help="Give up after this many steps.")
 @click.option(
@@ -54,7 +55,9 @@ def solve(
     output: Path | None,
     plot: Path | None,
     method: str,
-    branch: str,
+    branch: str | None,
+    complementarity: bool,
+    verify: bool,
     tol: float | None,
     max_steps: int | None,
     shift: float | None,
@@ -65,6 +68,10 @@ def solve(
     Without B_FILE, both A and b come from A_FILE, which is then a .mat, .npz or .xlsx file. For a hypergraph,
     each row of B_FILE may hold a node's label and its value.
     """
+    if complementarity and (verify or method != "monotone-newton"):
+        raise click.UsageError(
+            f"--complementarity cannot be used with {'--verify' if verify else '--method ' + method}"
+        )
     a_source = Source(a_file, _options.options_of(reading), "tensor")
     b_source = Source(b_file or a_file, _options.options_of(reading, "b_"), "vector")
     record = read(a_source)
@@ -86,7 +93,16 @@ def solve(
         limit = {"max_steps": max_steps} if max_steps else {}
         save_path = picture is not None and len(b) <= _LONGEST_PATH
         A = A if shift is None else shifted(shift, A)
-        solution, result = solve_by(method, A, b, tol=tol, branch=branch, save_path=save_path, **limit)
+        if verify:
+            _proof.check_provable(A)
+        if complementarity:
+            solution, result = solve_complementary(A, b, tol=tol, branch=branch or "least", **limit)
+        else:
+            solution, result = solve_by(
+                method, A, b, tol=tol, branch=branch or "greatest", save_path=save_path, **limit
+            )
+        if verify and result["success"]:
+            result |= _proof.prove(A, b, solution.x)
     if labels:
         result["labels"] = list(labels)
     if not result["success"]:
@@ -102,6 +118,8 @@ def solve(
         click.echo(json_text(result))
     else:
         _print(result)
+    if verify and not result["verified"]:
+        raise NotSolved(f"x was found, but not proved: {result['verify_message']}")
 
 
 def _b_beside(a_source: Source, b_source: Source) -> Record:
@@ -157,7 +175,14 @@ def _print(result: dict[str, Any]) -> None:
         }
     )
     click.echo()
-    rows = zip(result.get("labels", range(len(x))), map(repr, x[:_MOST_ROWS]), strict=False)
-    print_table(["node" if "labels" in result else "i", "x[i]"], rows, left=["node", "x[i]"])
+    header = ["node" if "labels" in result else "i", "x[i]"]
+    rows = [
+        [name, repr(value)] for name, value in zip(result.get("labels", range(len(x))), x[:_MOST_ROWS], strict=False)
+    ]
+    if result.get("verified"):
+        header += ["proved lower", "proved upper"]
+        for row, lower, upper in zip(rows, result["lower"], result["upper"], strict=False):
+            row += _proof.rounded_outwards(lower, upper)
+    print_table(header, rows, left=["node", *header[1:]])
     if len(x) > _MOST_ROWS:
         click.echo(f"... and {len(x) - _MOST_ROWS:,} more; --json or -o gives all")

@@ -3,8 +3,8 @@
 from typing import Any, NamedTuple
 
 from .._results import PerronPair, Status
-from ..linear import LinearSolver, choose_solver
-from ..runtime import Scalar, common_dtype, compiled, is_traced, without_derivatives
+from ..linear import LinearSolver, choose_solver, forget_setup
+from ..runtime import Scalar, common_dtype, compiled, is_traced, read, without_derivatives
 from ..spectral import Eigenproblem, Progress, Watch, begin_pair, differentiable_pair, resume_pair
 from ..tensors import Tensor, as_nonnegative
 from ._memory import finished
@@ -23,8 +23,9 @@ def find_pair(B: Any, tol: Scalar | float | None, options: PerronOptions) -> Per
     """The pair, with its derivatives."""
     fixed = without_derivatives((B, tol))
     pair, progress = _begin(fixed, options)
-    if is_traced(pair.status) or pair.status.item() == Status.NEEDS_CONTINUATION:
+    if is_traced(pair.status) or read(pair.status) == Status.NEEDS_CONTINUATION:
         pair = finished(_resume((fixed, progress), options))
+        forget_setup()
     return _differentiable((B, pair), options) if is_traced(B) else pair
 
 

@@ -1,6 +1,7 @@
 import importlib.util
 import json
 import os
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -188,3 +189,36 @@ def test_both_from_one_workbook(run, system):
     result = run("solve", "both.xlsx", "--json")
     assert_allclose(result.json["x"], x, rtol=1e-12)
     assert "Read 'A' in both.xlsx as 27 entries of a 3 × 3 × 3 tensor" in result.stderr
+
+
+def test_verify_prints_an_enclosure_that_is_rounded_outwards(run, system):
+    A, b, _ = system
+    result = run("solve", "A.npy", "b.npy", "--verify", "--json").json
+    exact = np.vectorize(Fraction)
+    lower, upper = exact(result["lower"]), exact(result["upper"])
+    assert (
+        result["verified"]
+        and (exact(A) @ lower @ lower < exact(b)).all()
+        and (exact(A) @ upper @ upper > exact(b)).all()
+    )
+    printed = exact([line.split()[-2:] for line in run("solve", "A.npy", "b.npy", "--verify").stdout.splitlines()[-3:]])
+    assert (printed[:, 0] <= lower).all() and (upper <= printed[:, 1]).all()
+    assert (printed[:, 1] - printed[:, 0]).max() < 1e-12
+
+
+def test_without_a_proof_the_exit_status_is_1(run, system, monkeypatch):
+    verify = jaxhom.verify
+    monkeypatch.setattr("jaxhom.entry.verify", lambda A, b, x: verify(A, b, -np.asarray(x)))
+    result = run("solve", "A.npy", "b.npy", "--verify", "--json", status=1)
+    assert result.json["success"] and not result.json["verified"] and result.json["lower"] is None
+    assert "not proved" in result.stderr
+
+
+def test_complementarity(run, system):
+    A, b, _ = system
+    np.save("b.npy", b * [1, -1, 1])
+    assert "--complementarity" in run("solve", "A.npy", "b.npy", status=1).stderr
+    x = np.array(run("solve", "A.npy", "b.npy", "--complementarity", "--json").json["x"])
+    assert x[1] == 0
+    assert_allclose((A @ x @ x)[::2], b[::2], rtol=1e-13)
+    assert "cannot be used" in run("solve", "A.npy", "b.npy", "--complementarity", "--verify", status=2).stderr

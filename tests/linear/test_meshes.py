@@ -142,3 +142,10 @@ def test_a_factorisation_that_runs_out_of_memory(error, monkeypatch):
     with pytest.raises(jaxhom.SolveError, match="out of memory") as caught:
         jaxhom.solve(*jaxhom.problems.poisson(np.ones(1001), boundary=1.0))
     assert_refused(caught.value.solution, Status.OUT_OF_MEMORY)
+
+
+@pytest.mark.thorough
+def test_the_spectral_radius_of_a_cube():
+    line = sparse.diags_array([np.ones(19)] * 2, offsets=[-1, 1])
+    cube = sparse.kronsum(sparse.kronsum(line, line), line)
+    assert relative_error(jaxhom.perron(cube).value, 6 * np.cos(np.pi / 21)) < 1e-13
