@@ -27,7 +27,7 @@ def prove(A: Any, b: Any, x: Any) -> dict[str, Any]:
     from ..entry import verify
 
     box = verify(A, b, x)
-    proved = bool(np.asarray(box.status) == 0)
+    proved = bool(box.success)
     ends = {name: np.asarray(getattr(box, name)).tolist() if proved else None for name in ("lower", "upper")}
     return {"verified": proved, "verify_message": box.message, **ends}
 

@@ -26,6 +26,11 @@ class Batch(NamedTuple):
         """The task of the system with these arrays of its own."""
         return Task.of(eqx.combine(self.shared, own), options)
 
+    def shapes_of_one(self) -> Problem:
+        """One system, with only the shapes of its own arrays."""
+        own = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), self.stacked)
+        return eqx.combine(self.shared, own)
+
     def footprint(self, options: Options) -> Footprint:
         """This also checks the shapes and the options."""
         return _footprint.eval_shape(self, options).value

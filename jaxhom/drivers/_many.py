@@ -4,7 +4,6 @@ import dataclasses
 import functools
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 from jax.sharding import Mesh
 from jaxtyping import Array
@@ -36,7 +35,7 @@ def solve_many(batch: Batch, options: Options, chunk: int | None, mesh: Mesh | N
         solutions = _solve_whole(fixed, plan)
     elif mesh is None and batch.size and _is_on_one_device(fixed):
         run = functools.partial(solve_in_blocks, fixed, chunk=chunk, progress=progress)
-        solutions, options = with_solvers_in_turn(run, eqx.combine(*fixed), options, is_traced(batch))
+        solutions, options = with_solvers_in_turn(run, fixed.shapes_of_one(), options, is_traced(batch))
         plan = plan._replace(options=options)
     else:
         (solutions,) = (_solve_whole(fixed, plan) for _ in (with_bar([0], 1, "Solving") if progress else [0]))

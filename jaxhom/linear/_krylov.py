@@ -1,7 +1,7 @@
 """BiCGSTAB (van der Vorst, 1992), which needs only products with the matrix.
 
-The versions in JAX and Lineax stop on a norm of the residual, and do not recover from a breakdown. The error bound
-needs a tolerance for each row, checked on the true residual.
+The error bound needs a tolerance for each row, checked on the true residual. JAX's version stops on a norm. Lineax's
+has a tolerance for each row, but checks it on the recurrence's residual. Neither restarts after a breakdown.
 """
 
 from collections.abc import Callable

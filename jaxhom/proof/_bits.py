@@ -8,19 +8,15 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from ..runtime import Count, Flag, Vector, exponent_of, is_subnormal
-
-
-def _bits(array: Array) -> Int[Array, "..."]:
-    return lax.bitcast_convert_type(array, f"int{jnp.finfo(array.dtype).bits}")
+from ..runtime import Count, Flag, Vector, bits_of, exponent_of, is_subnormal
 
 
 def is_positive(array: Array) -> Bool[Array, "..."]:
-    return _bits(array) > 0
+    return bits_of(array) > 0
 
 
 def is_negative(array: Array) -> Bool[Array, "..."]:
-    bits = _bits(array)
+    bits = bits_of(array)
     return (bits < 0) & (bits != jnp.iinfo(bits.dtype).min)  # which is -0.0
 
 
@@ -33,7 +29,7 @@ class Census(NamedTuple):
 
 def census(array: Array, counted: Callable[[Array], Bool[Array, "..."]]) -> Census:
     """In one read. For a reduction with a single result, XLA would first store a flag for every number."""
-    bits = _bits(array)
+    bits = bits_of(array)
     magnitude, least_normal = bits & jnp.iinfo(bits.dtype).max, 1 << jnp.finfo(array.dtype).nmant
     # Each answer is in a sign bit. Comparisons would take half as long again.
     subnormal = -magnitude & (magnitude - least_normal)
@@ -49,7 +45,7 @@ def census(array: Array, counted: Callable[[Array], Bool[Array, "..."]]) -> Cens
 
 def scaled(v: Vector, exponent: Count) -> Vector:
     """v · 2^exponent for a normal v > 0, and otherwise 0. It is exact, or else 0 or infinite."""
-    info, bits = jnp.finfo(v.dtype), _bits(v)
+    info, bits = jnp.finfo(v.dtype), bits_of(v)
     moved = lax.bitcast_convert_type(bits + (exponent << info.nmant), v.dtype)
     new_exponent = exponent_of(v) + exponent
     moved = jnp.where(new_exponent < info.maxexp, moved, jnp.inf)
@@ -60,7 +56,7 @@ def widened(array: Array, dtype: np.dtype) -> Array:
     """The same numbers in a wider dtype, where a plain conversion would lose the subnormal ones."""
     if array.dtype == dtype or not jnp.issubdtype(array.dtype, jnp.floating):
         return array.astype(dtype)
-    info, bits = jnp.finfo(array.dtype), _bits(array)
+    info, bits = jnp.finfo(array.dtype), bits_of(array)
     # XLA may skip a conversion to the narrow dtype that comes just before this one, but not `reduce_precision`.
     normal = lax.reduce_precision(array.astype(dtype), info.nexp, info.nmant)
     unit = float(info.smallest_subnormal) if float(info.smallest_subnormal) >= jnp.finfo(dtype).tiny else np.nan

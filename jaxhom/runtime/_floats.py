@@ -7,19 +7,19 @@ from jaxtyping import Array, Bool, Int
 from ._arrays import Count, Scalar
 
 
-def _bits(x: Array) -> Int[Array, "..."]:
+def bits_of(x: Array) -> Int[Array, "..."]:
     return lax.bitcast_convert_type(lax.stop_gradient(x), f"int{jnp.finfo(x.dtype).bits}")
 
 
 def _magnitude_bits(x: Array) -> Int[Array, "..."]:
-    bits = _bits(x)
+    bits = bits_of(x)
     return bits & jnp.iinfo(bits.dtype).max
 
 
 def exponent_of(x: Array) -> Int[Array, "..."]:
     """floor(log2 x) for x > 0."""
     info = jnp.finfo(x.dtype)
-    return (_bits(x) >> info.nmant) - (info.maxexp - 1)
+    return (bits_of(x) >> info.nmant) - (info.maxexp - 1)
 
 
 def times_power_of_two(x: Array, exponent: Count | int) -> Array:

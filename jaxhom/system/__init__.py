@@ -1,6 +1,6 @@
 """The mathematics of one system A x^p = b: H and D_xH, the checks, the certificate, and the derivative rule."""
 
-from ._certificate import Certificate, bound_equation, certify
+from ._certificate import bound_equation, certify
 from ._checks import check_stored_numbers, check_values
 from ._complementarity import is_complementary
 from ._derivative import attach, differentiable, push_forward, relative_change

@@ -149,3 +149,22 @@ def test_the_spectral_radius_of_a_cube():
     line = sparse.diags_array([np.ones(19)] * 2, offsets=[-1, 1])
     cube = sparse.kronsum(sparse.kronsum(line, line), line)
     assert relative_error(jaxhom.perron(cube).value, 6 * np.cos(np.pi / 21)) < 1e-13
+
+
+@pytest.mark.parametrize("lower_order", [False, True])
+def test_a_batch_gets_the_solver_of_one_of_its_systems(lower_order, monkeypatch):
+    A, b = jaxhom.problems.random_sparse(3, 400)
+    stacked = jax.tree.map(lambda leaf: np.broadcast_to(leaf, (200, *leaf.shape)), A)
+    terms = [SparseTensor([[0, 1]], [0.1], 400)] * lower_order
+
+    def choice(solve):
+        def stop(A):
+            raise StopIteration(type(solvers_at_hand(A)[0]).__name__)
+
+        monkeypatch.setattr("jaxhom.drivers._solvers.solvers_at_hand", stop)
+        with pytest.raises(StopIteration) as stopped:
+            solve()
+        return stopped.value.value
+
+    assert choice(lambda: jaxhom.solve(A, b, lower_order=terms)) == "KrylovThenDense"
+    assert choice(lambda: jaxhom.solve_batch(stacked, b, in_axes=(0, None), lower_order=terms)) == "KrylovThenDense"
