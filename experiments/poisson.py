@@ -29,7 +29,7 @@ def draw_cube(axes: Any, u: np.ndarray) -> None:
     axes.contourf(first, second, part[:, :, -1], levels, zdir="z", offset=cut)
     axes.contourf(first, part[:, -1, :], second, levels, zdir="y", offset=cut)
     axes.contourf(part[-1], first, second, levels, zdir="x", offset=cut)
-    ticks = {f"{axis}ticks": [0, cut / 2, cut] for axis in "xyz"}
+    ticks = {"xticks": [0, cut / 2], "yticks": [0, cut / 2, cut], "zticks": [0, cut / 2, cut]}
     axes.set(xlim=(0, cut), ylim=(0, cut), zlim=(0, cut), xlabel="first", ylabel="second", zlabel="third", **ticks)
     axes.view_init(25, 40)
     axes.set_box_aspect((1, 1, 1), zoom=0.85)

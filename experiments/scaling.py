@@ -1,4 +1,4 @@
-"""Time and memory against n, for a random sparse system of order 3. Each solve has a process of its own."""
+"""Time and memory against n, for a random sparse system and a cube. Each solve has a process of its own."""
 
 import multiprocessing
 import resource
@@ -14,14 +14,18 @@ import jaxhom
 from .peers import Coordinates
 from .tools import duration, experiment, machine, note, panels, save, table, timed
 
-SOLVERS = ("jaxhom", "SciPy sparse Newton (ours)", "Jacobi (ours)")
+ON_A_CUBE = "jaxhom, u·Δu = −f on a cube"
+SOLVERS = (ON_A_CUBE, "jaxhom", "SciPy sparse Newton (ours)", "Jacobi (ours)")
 
 
 def measure(solver: str, n: int) -> tuple[float, float]:
     """Warm seconds, and the peak gigabytes of the whole process, which also makes the system."""
     jax.config.update("jax_enable_x64", True)
-    A, b = jaxhom.problems.random_sparse(3, n)
-    host = None if solver == "jaxhom" else Coordinates(A.indices, A.values, n)
+    if solver == ON_A_CUBE:
+        A, b = jaxhom.problems.poisson(np.ones([round(n ** (1 / 3))] * 3), boundary=1.0)
+    else:
+        A, b = jaxhom.problems.random_sparse(3, n)
+    host = None if "jaxhom" in solver else Coordinates(A.indices, A.values, n)
 
     def solve() -> np.ndarray:
         if host is None:
@@ -38,7 +42,7 @@ def measure(solver: str, n: int) -> tuple[float, float]:
 
 @experiment
 def main(quick: bool, out: Path) -> None:
-    sizes = [2000] if quick else [10_000, 30_000, 100_000, 300_000, 1_000_000]
+    sizes = [side**3 for side in ([10] if quick else [22, 31, 46, 68, 100])]
     figure, (left, right) = panels(2)
     rows = []
     for solver in SOLVERS:

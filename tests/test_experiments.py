@@ -27,13 +27,13 @@ EXPECTED = {
     "poisson": (r"\| (1\.9|2\.[01])\d", True),
     "complementarity": (r"least: [12]?\d nonzeros of 40", True),
     "obstacle": (r"u = 0 at [34]\d of 49 points; least slack -?\de[-+](1[3-9]|00)", True),
-    "scaling": (r"Jacobi \(ours\) +\| 2,000", True),
+    "scaling": (r"Jacobi \(ours\) +\| 1,000", True),
     "ranking": (r"\| hub +\| 1 +\| 8", True),
     "pagerank": (r"(?s)0.999 +\| random +\| 2 of 2.*falls back by 0\.0*[1-9]", True),
     "classification": (r"(?s)alone +\| [345]\d\.\d ±.*order 3 +\| [789]\d\.\d ± [\d.]+ +\| 0 ", False),
     "benchmark.layers": (r"(?s)4 of n = 3 +\| \d.*30 random edges.* \| 1 +\| \de-1[2-6] +\| [23]\d\d ", False),
     "hard_systems": (r"MonotoneNewton +\| 8 +\| 0 +\| 0 ", False),
-    "benchmark.__main__": (r"(?s)dense.*batch.*gradient.*sparse.*centrality.*solve, m = 3, n = 10 +\| \d", True),
+    "benchmark.__main__": (r"(?s)dense.*batch.*gradient.*sparse.*PyAMG.*centrality.*solve, m = 3, n = 10 +\| \d", True),
 }
 SLOW = ("obstacle", "poisson", "classification", "benchmark.layers")
 

@@ -1,15 +1,21 @@
-"""Time jaxhom beside its peers, after checking every answer. Writes benchmark.md and benchmark.png."""
+"""Time jaxhom beside its peers, after checking every answer.
 
+It prints the figures beside their targets, and writes the figures alone to benchmark.md and benchmark.png.
+"""
+
+from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
 import click
 from matplotlib.figure import Figure
 
 from ..tools import duration, experiment, machine, note, save, table
-from . import batch, cuda_counts, dense, first_calls, gradient, hypergraph, sparse
+from . import batch, cuda_counts, dense, first_calls, gradient, hypergraph, meshes, sparse
 from .race import Result, run
 
-SUITES = {suite.__name__.rsplit(".")[-1]: suite for suite in (dense, batch, gradient, sparse, hypergraph)}
+SUITES = {suite.__name__.rsplit(".")[-1]: suite for suite in (dense, batch, gradient, sparse, meshes, hypergraph)}
 TABLES = {"first_calls": first_calls, "cuda_counts": cuda_counts}
 HEADER = ["problem", "solver", "error", "first call", "warm", "ratio", "target"]
 
@@ -47,25 +53,51 @@ def plot(results: dict[str, list[Result]]) -> Figure:
     return figure
 
 
+class Section(NamedTuple):
+    """The figures of one kind of work."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    remarks: Sequence[str] = ()
+
+    def text(self, with_targets: bool) -> str:
+        kept = slice(-1 if self.header[-1] == "target" and not with_targets else None)
+        figures = table(self.header[kept], [row[kept] for row in self.rows])
+        return "\n\n".join(filter(None, [f"## {self.title}", figures, "\n".join(self.remarks)]))
+
+
+def run_suite(suite: ModuleType, quick: bool) -> tuple[Section, dict[str, list[Result]]]:
+    results, rows, remarks = {}, [], []
+    for race in suite.races(quick):
+        note(f"Timing {race.name}")
+        results[race.name] = outcome = run(race, seconds=0.1 if quick else 1.5)
+        rows += [["" if k else race.name, *row(result, outcome[0].warm or 0)] for k, result in enumerate(outcome)]
+        remarks += [f"- {race.name}: {race.remark}."] if race.remark else []
+    return Section(suite.TITLE, HEADER, rows, remarks), results
+
+
 @experiment
 @click.option("--only", type=click.Choice([*SUITES, *TABLES]), multiple=True, help="Run just this kind of work.")
 def main(quick: bool, out: Path, only: tuple[str, ...]) -> None:
-    results, rows, remarks = {}, [], []
-    for suite in (suite for suite in SUITES if suite in only or not only):
-        for race in SUITES[suite].races(quick):
-            note(f"Timing {race.name}")
-            results[race.name] = outcome = run(race, seconds=0.1 if quick else 1.5)
-            rows += [["" if k else race.name, *row(result, outcome[0].warm or 0)] for k, result in enumerate(outcome)]
-            remarks += [f"- {race.name}: {race.remark}."] if race.remark else []
-    parts = [machine()]
-    if results:
-        parts += [table(HEADER, rows), "\n".join(remarks)]
-        save(plot(results), out / "benchmark.png")
-    parts += [table(kind.HEADER, kind.rows(quick)) for name, kind in TABLES.items() if name in only or not only]
-    report = "\n\n".join(parts)
-    print(report)
+    print(machine(), end="\n\n")
+    sections, results = [], dict[str, list[Result]]()
+    for name, kind in (SUITES | TABLES).items():
+        if only and name not in only:
+            continue
+        if name in SUITES:
+            section, outcomes = run_suite(kind, quick)
+            results |= outcomes
+        else:
+            section = Section(kind.TITLE, kind.HEADER, list(kind.rows(quick)))
+        sections.append(section)
+        print(section.text(with_targets=True), end="\n\n", flush=True)
+
     out.mkdir(parents=True, exist_ok=True)
+    report = "\n\n".join([machine(), *(section.text(with_targets=False) for section in sections)])
     (out / "benchmark.md").write_text(report + "\n", encoding="utf-8")
+    if results:
+        save(plot(results), out / "benchmark.png")
 
 
 if __name__ == "__main__":

@@ -11,6 +11,8 @@ import jaxhom
 from .. import peers
 from .race import Entrant, Race
 
+TITLE = "Batches"
+
 
 def han_batch(systems: int, m: int, n: int) -> tuple[jax.Array, jax.Array]:
     rng = np.random.default_rng(0)

@@ -13,6 +13,7 @@ import jaxhom
 
 from .. import peers
 
+TITLE = "The program for CUDA"
 HEADER = ["counts in the CUDA program", "solver", "loops", "conditionals", "operations"]
 _SYSTEMS = 4096
 _FREE = re.compile(r"(func|builtin)\..*|stablehlo\.(constant|return)")

@@ -11,6 +11,8 @@ import jaxhom
 from .. import peers
 from .race import Entrant, Race
 
+TITLE = "One dense system"
+
 
 def peak_memory(A: jax.Array, b: jax.Array) -> str:
     """Of the whole default method, its rare work included."""

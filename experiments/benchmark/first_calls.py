@@ -20,6 +20,7 @@ from .. import peers
 from ..tools import duration, note, timed
 from .batch import han_batch
 
+TITLE = "First calls"
 HEADER = ["first call", "jaxhom", "peer", "its time", "jaxhom's time over the peer's", "target"]
 _ROOT = Path(__file__).parents[2]
 

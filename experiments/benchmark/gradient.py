@@ -13,6 +13,8 @@ from .. import peers
 from .batch import han_batch
 from .race import Entrant, Race
 
+TITLE = "Under vmap, and gradients"
+
 
 def _adjoint(A: np.ndarray, x: np.ndarray) -> np.ndarray:
     return np.linalg.solve(peers.value_and_jacobian(A, x)[1].T, np.ones(len(x)))

@@ -9,6 +9,8 @@ import jaxhom
 
 from .race import Entrant, Race
 
+TITLE = "Hypergraphs"
+
 
 def random_edges(nodes: int, count: int, largest: int) -> list[list[int]]:
     rng = np.random.default_rng(0)
