@@ -14,6 +14,7 @@ from jaxhom.cli import main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r"^\$ jaxhom (.*)\n([^$]*)", re.MULTILINE)  # and what the page shows of its output
 
 
 def text(page):
@@ -28,9 +29,13 @@ def test_examples(page, tmp_path, monkeypatch):
         for language, code in BLOCK.findall(text(page)):
             if language == "python":
                 exec(compile(code, page.name, "exec"), namespace)
-            for command in re.findall(r"^\$ jaxhom (.*)", code, re.MULTILINE):
+            for command, shown in COMMAND.findall(code):
                 result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
-                assert result.exit_code == 0, result.output
+                assert result.exit_code == (2 if shown.startswith("Error") else 0), result.output
+                for line in shown.splitlines():
+                    assert " ".join(line.split()) in " ".join(result.output.split())
+    if page.stem.startswith("tutorial"):
+        assert (tmp_path / f"{page.stem}.png").exists()
 
 
 def test_links_lead_somewhere():
