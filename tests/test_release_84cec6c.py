@@ -200,7 +200,7 @@ def test_the_solve_command():
     assert run("solve both.npz --variable tensor --b-variable another --json", status=1)["x"] is None
 
     np.save("ones.npy", np.ones(4))
-    result = run("solve edges.txt ones.npy --shift 7 --branch least --json")
+    result = run("solve edges.txt ones.npy --kind hypergraph --shift 7 --branch least --json")
     assert result["labels"] == list("abcd")
     assert_allclose(result["x"], [0.5] * 4)
     Path("two.txt").write_text("1 1")
