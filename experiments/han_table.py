@@ -52,7 +52,7 @@ def row(m: int, n: int) -> str:
 
 @experiment
 def main(quick: bool, out: Path) -> None:
-    note(f"{machine()}\nEach size is compiled first, which takes a few seconds. Rows appear as they are done.\n")
+    note(f"{machine()}\nEach size is compiled first, outside the timing. Rows appear as they are done.\n")
     columns = f"Euler Newton {'seconds':>8} {'resid.':>8}"
     print(f"{'':5} | {'the paper':30} | {'EulerNewton':30} | MonotoneNewton, the default")
     print(f"m   n | {columns} | {columns} | evals {'seconds':>8} {'resid.':>8} {'error':>8}", flush=True)
