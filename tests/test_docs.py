@@ -38,11 +38,16 @@ def test_examples(page, tmp_path, monkeypatch):
         assert (tmp_path / f"{page.stem}.png").exists()
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", text(page).lower())
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", text(page)):
             assert (page.parent / target).exists(), (page.name, target)
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in text(page.parent / target).lower()
+            assert not anchor or anchor in anchors(page.parent / target), (page.name, target, anchor)
 
 
 def test_every_public_name_and_status_is_described():

@@ -38,7 +38,7 @@ def _improve(
     earlier: list[tuple[np.ndarray, np.ndarray, float]] = []
     while len(earlier) < steps:
         direction = precondition(residual)
-        image = matrix @ direction
+        image = np.atleast_1d(matrix @ direction)  # a `coo_array` with one row gives a scalar
         for old_direction, old_image, old_square in earlier:
             share = _dot(image, old_image) / old_square
             direction -= share * old_direction

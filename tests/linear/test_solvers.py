@@ -34,6 +34,14 @@ def test_hard_systems_and_gradients(solver):
             assert_close(gradient, np.linalg.inv(families.jacobian(A, x)).sum(axis=0), 100 * solution.error_bound)
 
 
+@pytest.mark.parametrize("solver", [jaxhom.SparseDirect(), jaxhom.Multigrid()], ids=["direct", "multigrid"])
+def test_one_unknown_on_the_host(solver):
+    A = jaxhom.SparseTensor([[0, 0, 0]], [2.0], 1)
+    x, slope = jax.value_and_grad(lambda b: jaxhom.solve(A, b, linear_solver=solver).x[0])(np.array([18.0]))
+    assert_close(x, 3.0, 1e-14)
+    assert_close(slope, [1 / 12], 1e-13)
+
+
 @pytest.mark.parametrize("n", [5, 6, 65, 100])
 @pytest.mark.thorough
 def test_elimination_against_lapack(n):
