@@ -140,7 +140,7 @@ def test_a_factorisation_that_runs_out_of_memory(error, monkeypatch):
 
     monkeypatch.setattr(linalg, "splu", fail)
     with pytest.raises(jaxhom.SolveError, match="out of memory") as caught:
-        jaxhom.solve(*jaxhom.problems.poisson(np.ones(1001), boundary=1.0))
+        jaxhom.solve(*jaxhom.problems.poisson(np.ones(1003), boundary=1.0))
     assert_refused(caught.value.solution, Status.OUT_OF_MEMORY)
 
 
