@@ -123,15 +123,15 @@ def _interpolation(matrix: Any) -> Any:
 
 
 def _cycle(levels: list[_Level], rhs: np.ndarray) -> np.ndarray:
-    """One V-cycle from zero."""
+    """One V-cycle from zero. A second sweep each way would save less time than it takes."""
     from pyamg.relaxation.relaxation import gauss_seidel
 
     (matrix, interpolation, restriction, inverse), *coarser = levels
     if inverse is not None:
         return inverse @ rhs
     u = np.zeros_like(rhs)
-    gauss_seidel(matrix, u, rhs, sweep="symmetric")
+    gauss_seidel(matrix, u, rhs, sweep="forward")
     if coarser:
         u += interpolation @ _cycle(coarser, restriction @ (rhs - matrix @ u))
-    gauss_seidel(matrix, u, rhs, sweep="symmetric")
+    gauss_seidel(matrix, u, rhs, sweep="backward")
     return u
