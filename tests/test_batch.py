@@ -45,6 +45,7 @@ def test_progress_and_a_failure_in_the_last_block(capsys):
     assert relative_error(np.delete(np.asarray(batch.x), 35, axis=0), np.delete(x, 35, axis=0)) < 1e-12
 
 
+@pytest.mark.thorough
 def test_jitted_gradient_with_a_ragged_last_chunk():
     gradient = jax.jit(jax.grad(lambda A, b: jaxhom.solve_batch(A, b, chunk_size=8).x.sum(), argnums=(0, 1)))(A, b)
     adjoint = np.stack([np.linalg.inv(families.jacobian(*pair)).sum(axis=0) for pair in zip(A, x, strict=True)])

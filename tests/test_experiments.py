@@ -35,7 +35,7 @@ EXPECTED = {
     "hard_systems": (r"MonotoneNewton +\| 8 +\| 0 +\| 0 ", False),
     "benchmark.__main__": (r"(?s)dense.*batch.*gradient.*sparse.*PyAMG.*centrality.*solve, m = 3, n = 10 +\| \d", True),
 }
-SLOW = ("obstacle", "poisson", "classification", "benchmark.layers")
+QUICK = ("han_table", "curve", "gravity", "pagerank", "hard_systems")
 
 
 def run(module, *arguments):
@@ -45,7 +45,7 @@ def run(module, *arguments):
     return result.stdout
 
 
-@pytest.mark.parametrize("name", [thorough(name) if name in SLOW else name for name in EXPECTED])
+@pytest.mark.parametrize("name", [name if name in QUICK else thorough(name) for name in EXPECTED])
 def test_experiment(name, tmp_path, monkeypatch):
     (pattern, draws), figures, savefig = EXPECTED[name], [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: figures.append(self) or savefig(self, *a, **k))

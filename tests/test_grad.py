@@ -31,7 +31,7 @@ def test_plain_grad_with_hans_method_and_a_path():
     assert_close(gradient, weights @ J_inverse)
 
 
-@pytest.mark.parametrize("outer", [jax.jacfwd, jax.jacrev])
+@pytest.mark.parametrize("outer", [jax.jacfwd, thorough(jax.jacrev)])
 def test_hessian(outer):
     gradient = jax.grad(lambda A, b: weights @ solution(A, b), argnums=1)
     by_A, by_b = jax.jit(outer(gradient, argnums=(0, 1)))(A, b)
@@ -42,6 +42,7 @@ def test_hessian(outer):
     assert_close(by_A, -np.einsum("ai,j,k->aijk", expected, x, x) - through_J - through_J.transpose(0, 1, 3, 2))
 
 
+@pytest.mark.thorough
 def test_third_derivative_by_grad_of_grad():
     """x(c·b) = √c · x(b)."""
     third = jax.jit(jax.grad(jax.grad(jax.grad(lambda c: solution(A, c * b).sum()))))

@@ -63,6 +63,7 @@ def test_perron_pair_of_a_split_tensor(mesh):
     assert relative_error(jaxhom.perron(by_rows(B, mesh)).value, np.linalg.eigvals(B).real.max()) < 1e-13
 
 
+@pytest.mark.thorough
 def test_two_processes():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -11,6 +11,7 @@ from tests.checks import relative_error, thorough
 rng = np.random.default_rng(0)
 
 
+@pytest.mark.thorough
 def test_nested_vmap_over_tensors_and_right_hand_sides():
     A, b, x = families.stack(families.chosen(rng, 3, 4) for _ in range(3))
     scales = np.array([1.0, 4.0])
