@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxhom
-from experiments import families, han_table, peers
+from experiments import families, han_table, peers, tools
 from jaxhom import EulerNewton, MonotoneNewton, SolveError, Status
 from tests.checks import assert_refused, relative_error, thorough
 
@@ -80,6 +80,17 @@ def test_the_papers_counts():
             curve, _ = peers.numpy_newton(families.minus((1 - t) * omega, -t * A), b)
             assert relative_error(point, curve) < 0.011
     assert newton <= 1.15 * sum(row[2] for row in rows)
+
+
+@pytest.mark.thorough
+def test_the_papers_counts_on_the_whole_table():
+    """The large rows hold the smallest entries of b, which cost the most corrections."""
+    if tools.free_memory() < 2.2 * 8 * max(n**m for m, n, *_ in han_table.PAPER):
+        pytest.skip("the largest row needs 1.8 GB of free memory")
+    paper = EulerNewton(stop="paper")
+    stats = [jaxhom.solve(*jaxhom.problems.han(m, n), method=paper).stats for m, n, *_ in han_table.PAPER]
+    assert max(int(row.predictor_steps) for row in stats) <= han_table.EULER_STEPS
+    assert sum(int(row.corrector_steps) for row in stats) <= 1.15 * sum(row[2] for row in han_table.PAPER)
 
 
 def test_warm_start_saves_work_and_a_bad_one_is_harmless():

@@ -76,8 +76,8 @@ class EulerNewton(Method):
 def _step_control(stop: str, p: int) -> StepControl:
     """The positive solution is unique for each t, so there is no other curve to jump to, and steps can be long."""
     if stop == "paper":
-        # The paper takes a few even steps, and leaves the steep end of the curve to Newton's method.
-        return StepControl(aim=10.0, close=0.01, contraction=1.0, longest=1 / 3, polishes=False)
+        # A few long steps, as in the paper, which leave the steep end of the curve to Newton's method.
+        return StepControl(aim=10.0, close=0.01, contraction=1.0, polishes=False)
     # Newton's error after a correction of this size is about p/2 times its square.
     return StepControl(aim=0.4, close=0.03 / p**0.5, contraction=1.0)
 
