@@ -33,6 +33,11 @@ error: the largest relative difference from an independent solution in NumPy. Eu
 rule. Our seconds leave out compiling; the paper's are MATLAB's on a 2013 laptop, with other random numbers."""
 
 
+def bytes_needed(m: int, n: int) -> float:
+    """For a row's tensor, on the host and on the device."""
+    return 2.2 * 8 * n**m
+
+
 def row(m: int, n: int) -> str:
     """Our half of a row."""
     A, b = jaxhom.problems.han(m, n)
@@ -57,7 +62,7 @@ def main(quick: bool, out: Path) -> None:
     print(f"{'':5} | {'the paper':30} | {'EulerNewton':30} | MonotoneNewton, the default")
     print(f"m   n | {columns} | {columns} | evals {'seconds':>8} {'resid.':>8} {'error':>8}", flush=True)
     for m, n, newton, seconds, residual in PAPER[:1] if quick else PAPER:
-        needed = 2.2 * 8 * n**m  # on the host and on the device
+        needed = bytes_needed(m, n)
         ours = row(m, n) if needed < free_memory() else f"skipped: it needs {needed / 1e9:.2g} GB of free memory"
         print(f"{m} {n:3} | {EULER_STEPS:5} {newton:6} {seconds:8.3f} {residual:8.1e} | {ours}", flush=True)
     print(LEGEND)

@@ -85,8 +85,8 @@ def test_the_papers_counts():
 @pytest.mark.thorough
 def test_the_papers_counts_on_the_whole_table():
     """The large rows hold the smallest entries of b, which cost the most corrections."""
-    if tools.free_memory() < 2.2 * 8 * max(n**m for m, n, *_ in han_table.PAPER):
-        pytest.skip("the largest row needs 1.8 GB of free memory")
+    if tools.free_memory() < max(han_table.bytes_needed(m, n) for m, n, *_ in han_table.PAPER):
+        pytest.skip("too little free memory for the largest row")
     paper = EulerNewton(stop="paper")
     stats = [jaxhom.solve(*jaxhom.problems.han(m, n), method=paper).stats for m, n, *_ in han_table.PAPER]
     assert max(int(row.predictor_steps) for row in stats) <= han_table.EULER_STEPS
