@@ -18,7 +18,7 @@ def solve_one(problem: Problem, options: Options) -> Solution:
     """The solution, with its derivatives."""
     if not is_traced(problem):
         run = functools.partial(_solve_concrete, problem, options)
-        return with_solvers_in_turn(run, problem, alone=True, plain=True)[0]
+        return with_solvers_in_turn(run, problem, alone=True, value_only=True)[0]
     problem = safe_to_keep(problem)
     fixed = without_derivatives(problem)
     if is_traced(fixed):

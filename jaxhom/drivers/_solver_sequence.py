@@ -29,21 +29,25 @@ _STEPS_FAILED = [
 
 
 def with_solvers_in_turn(
-    run: Callable[[LinearSolver | None], Solution], given: Problem | Batch, *, alone: bool = False, plain: bool = False
+    run: Callable[[LinearSolver | None], Solution],
+    given: Problem | Batch,
+    *,
+    alone: bool = False,
+    value_only: bool = False,
 ) -> tuple[Solution, LinearSolver | None]:
     """`run` on concrete inputs, and the solver with which it ended.
 
     Args:
         alone: whether it is one system, whose solver can keep its set-up for a derivative. The blocks of a batch run
             in several threads, and must not share one; nor must the devices that a system is split over.
-        plain: whether it is sure that no derivative will follow.
+        value_only: whether it is sure that no derivative will follow.
     """
 
     def made(solver: LinearSolver | None) -> LinearSolver | None:
         keeps = alone and solver is not None and solver.on_host and not is_tracing() and is_on_one_device(given)
         return lasting(solver) if keeps else solver
 
-    candidates = map(made, _candidates(given, plain))
+    candidates = map(made, _candidates(given, value_only))
     solution = run(solver := next(candidates))
     while _is_chosen_here(given) and (failed := _failures(solution, solver)).any():
         if (stronger := next(candidates, None)) is None:
@@ -67,19 +71,19 @@ def _has_coordinates(part: Any) -> bool:
     return isinstance(part, SparseTensor) or (isinstance(part, Shifted) and isinstance(part.B, SparseTensor))
 
 
-def _candidates(given: Problem | Batch, plain: bool) -> Iterator[LinearSolver | None]:
+def _candidates(given: Problem | Batch, value_only: bool) -> Iterator[LinearSolver | None]:
     problem = _one_of(given)
     if not _is_chosen_here(given):
         return iter([problem.linear_solver])
-    return _with_prepared(solvers_at_hand(_tensor(problem)), given, plain)
+    return _with_prepared(solvers_at_hand(_tensor(problem)), given, value_only)
 
 
-def _with_prepared(solvers: list[LinearSolver], given: Problem | Batch, plain: bool) -> Iterator[LinearSolver]:
+def _with_prepared(solvers: list[LinearSolver], given: Problem | Batch, value_only: bool) -> Iterator[LinearSolver]:
     """With one for the device ahead of the one on the host. It is prepared only when its turn has come."""
     for solver in solvers:
         if solver.on_host and _suits_device(given) and has_pyamg():
             A = _tensor(_first_of(given))
-            if is_readable(A) and (prepared := prepare_by_default(A, solver, with_transpose=not plain)):
+            if is_readable(A) and (prepared := prepare_by_default(A, solver, with_transpose=not value_only)):
                 yield prepared
         yield solver
 

@@ -17,7 +17,7 @@ from ..linear import checked_solve
 from ..method import Attempt, Method, Settings, add_work, conclude, no_work
 from ..runtime import Count, Flag, Scalar, Vector, in_any_lane, largest_magnitude, select, when
 from ..system import System, bound_equation, check_values, jacobian, least_support
-from ..tensors import Linearisation
+from ..tensors import Linearisation, Polynomial
 from ._verdict import diverges, has_closed_class, judge
 
 _MARGIN = 4  # rounding allowances by which t is below 1. A solution there has half as many as its residual at t = 1
@@ -44,6 +44,16 @@ class _State(NamedTuple):
     error_bound: Scalar
     overflowed: Flag  # at any point
     evaluations: Count
+
+
+class _Found(NamedTuple):
+    """In one turn."""
+
+    stage: Count
+    residual: Scalar
+    overflows: Flag  # P does, at this point
+    result: Vector  # of the linear solve
+    failed: Flag  # the linear solve did
 
 
 class LeastFixedPoint(Method):
@@ -87,6 +97,7 @@ class LeastFixedPoint(Method):
 def _start(system: System, most_sweeps: Count) -> Vector:
     """x ← tP(x) from 0, for as long as that makes more unknowns positive. Newton's steps would each cost far more."""
     A, b, _, support = system
+    assert isinstance(A, Polynomial)
     t = 1 - _MARGIN * system.allowance
 
     def unfinished(state: tuple[Vector, Count]) -> Flag:
@@ -95,7 +106,7 @@ def _start(system: System, most_sweeps: Count) -> Vector:
 
     def sweep(state: tuple[Vector, Count]) -> tuple[Vector, Count]:
         x, sweeps_left = state
-        higher = jnp.where(support, t * (b + (x - A.contract(x))), 0)
+        higher = jnp.where(support, t * (b + A.sum_of_terms(x)), 0)
         helps = ((higher > 0) & (x == 0)).any() & (largest_magnitude(higher) < jnp.inf)
         return jnp.where(helps, higher, x), jnp.where(helps, sweeps_left - 1, 0)
 
@@ -104,7 +115,7 @@ def _start(system: System, most_sweeps: Count) -> Vector:
 
 def _turn(system: System, settings: Settings, state: _State) -> _State:
     """Evaluate P, and solve one linear system. The stages share that solve, so that it is compiled once."""
-    x, at = state.x, system.A.linearise(state.x)
+    at = system.A.linearise(state.x)
     residual = _residual(system, at)
     overflows = ~jnp.isfinite(residual)
     stage = first_status(
@@ -114,12 +125,16 @@ def _turn(system: System, settings: Settings, state: _State) -> _State:
         otherwise=state.stage,
     )
     result = _linear_solve(system, settings, at, stage, is_far=state.change > 1)
-    failed = jnp.isnan(result).any()
-    moves = jnp.where(result == x, 0, (result - x) / jnp.maximum(x, jnp.finfo(x.dtype).tiny))
+    found = _Found(stage, residual, overflows, result, failed=jnp.isnan(result).any())
+    return _moved(_judged(system, settings, state, at, found), found)
 
-    infinite = when(stage == _Stage.PROBE, lambda _: diverges(system, x, result), jnp.bool(False))
+
+def _judged(system: System, settings: Settings, state: _State, at: Linearisation, found: _Found) -> _State:
+    """The state with what this turn has shown of its x."""
+    stage, residual, overflows, result, failed = found
+    infinite = when(stage == _Stage.PROBE, lambda _: diverges(system, state.x, result), jnp.bool(False))
     nothing = jnp.asarray(RUNNING), jnp.full_like(residual, jnp.inf)
-    verdict, bound = when(stage == _Stage.BOUND, lambda _: judge(system, at, result / x), nothing)
+    verdict, bound = when(stage == _Stage.BOUND, lambda _: judge(system, at, result / state.x), nothing)
     too_loose = (verdict == Status.ILL_CONDITIONED) & (residual > system.allowance)  # a smaller `tol` may do
     worse = (state.stage == _Stage.FINISH) & (residual > jnp.maximum(state.residual, system.allowance))
     stuck = (stage == _Stage.FINISH) & (failed | worse | (result < 0).any())
@@ -133,12 +148,25 @@ def _turn(system: System, settings: Settings, state: _State) -> _State:
         (has_run_out, Status.MAX_STEPS),
         otherwise=RUNNING,
     )
+    return state._replace(
+        status=status,
+        tol=jnp.where(too_loose, system.allowance, state.tol),
+        residual=residual,
+        error_bound=bound,
+        overflowed=overflowed,
+        evaluations=state.evaluations + 1,
+    )
 
+
+def _moved(state: _State, found: _Found) -> _State:
+    """The state with the point and the stage of the next turn."""
+    stage, _, overflows, result, failed = found
+    x, info = state.x, jnp.finfo(state.x.dtype)
+    moves = jnp.where(result == x, 0, (result - x) / jnp.maximum(x, info.tiny))
     rises, finishes = (stage == _Stage.RISE) & ~failed, (stage == _Stage.FINISH) & ~failed
     falls = (stage == _Stage.RISE) & (failed | (moves.max() <= -moves.min()))
-    shorter = state.earlier + jnp.finfo(x.dtype).eps ** _RETREAT * (x - state.earlier)
-    return _State(
-        status=status,
+    shorter = state.earlier + info.eps**_RETREAT * (x - state.earlier)
+    return state._replace(
         stage=first_status(
             (falls, _Stage.PROBE),
             ((stage == _Stage.PROBE) | (stage == _Stage.FINISH), _Stage.FINISH),
@@ -147,11 +175,6 @@ def _turn(system: System, settings: Settings, state: _State) -> _State:
         x=jnp.where(rises, jnp.maximum(result, x), jnp.where(finishes, result, jnp.where(overflows, shorter, x))),
         earlier=jnp.where(overflows, state.earlier, x),
         change=jnp.where(rises | finishes, moves.max(), state.change),
-        tol=jnp.where(too_loose, system.allowance, state.tol),
-        residual=residual,
-        error_bound=bound,
-        overflowed=overflowed,
-        evaluations=state.evaluations + 1,
     )
 
 

@@ -27,7 +27,7 @@ def solve_stacked(A, b):
 
 # Each call has a size that no other test uses, so that nothing has been compiled for it.
 @pytest.mark.parametrize(("call", "n"), [(lambda A, b: jaxhom.solve(A, b, throw=False), 9), (solve_stacked, 11)])
-def test_the_rare_work_is_compiled_when_it_is_first_needed(call, n):
+def test_the_fallback_is_compiled_when_it_is_first_needed(call, n):
     (A, b, x), (hard_A, hard_b, hard_x) = easy_and_hard(n)
     with compilations() as seen:
         easy, refused = call(A, b), call(A, -b)

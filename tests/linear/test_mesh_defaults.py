@@ -70,7 +70,7 @@ def test_the_host_takes_over_what_the_device_leaves(accelerator, host_solves):
 def test_a_cpu_prepares_only_for_a_large_mesh(excess, x0, first, monkeypatch):
     monkeypatch.setattr(_solver_sequence, "_LARGE", CUBE[0].traits.product_cost - excess)
     problem = jaxhom.drivers.Problem(*CUBE, x0=x0)
-    assert type(next(_solver_sequence._candidates(problem, plain=True))).__name__ == first
+    assert type(next(_solver_sequence._candidates(problem, value_only=True))).__name__ == first
 
 
 def test_without_pyamg_multigrid_says_what_to_install(no_pyamg):

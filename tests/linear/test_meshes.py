@@ -42,7 +42,7 @@ def shuffled(A, b):
 
 
 @pytest.mark.parametrize(
-    ("make", "traced", "plain"),
+    ("make", "traced", "eager"),
     [
         (lambda: jaxhom.problems.poisson(np.ones(5000)), "SparseDirect", "SparseDirect"),
         (lambda: jaxhom.problems.poisson(np.ones((50, 50))), "SparseDirect", "SparseDirect"),
@@ -54,9 +54,9 @@ def shuffled(A, b):
     ],
     ids=["line", "small square", "shuffled square", "cube", "Delaunay", "expander", "thin expander"],
 )
-def test_the_choice_of_solver(make, traced, plain):
+def test_the_choice_of_solver(make, traced, eager):
     A, _ = make()
-    assert (type(choose_solver(A)).__name__, type(solvers_at_hand(A)[0]).__name__) == (traced, plain)
+    assert (type(choose_solver(A)).__name__, type(solvers_at_hand(A)[0]).__name__) == (traced, eager)
 
 
 def test_one_hierarchy_serves_the_steps_the_bound_and_the_gradient(calls):
