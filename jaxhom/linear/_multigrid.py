@@ -44,9 +44,9 @@ class Multigrid(HostSolver):
     Example:
         >>> import numpy as np
         >>> import jaxhom
-        >>> A, b = jaxhom.problems.poisson(np.full(5, 8.0), m=2)  # u″ = -8 on five points
+        >>> A, b = jaxhom.problems.poisson(np.full(5, 8.0), m=2, boundary=1.0)  # u″ = -8 on five points
         >>> print(jaxhom.solve(A, b, linear_solver=jaxhom.Multigrid()).x.round(4))
-        [0.   0.75 1.   0.75 0.  ]
+        [1.   1.75 2.   1.75 1.  ]
     """
 
     inexact: ClassVar[bool] = True
@@ -78,9 +78,9 @@ class Multigrid(HostSolver):
         Example:
             >>> import numpy as np
             >>> import jaxhom
-            >>> A, b = jaxhom.problems.poisson(np.full(5, 8.0), m=2)  # u″ = -8 on five points
+            >>> A, b = jaxhom.problems.poisson(np.full(5, 8.0), m=2, boundary=1.0)  # u″ = -8 on five points
             >>> solver = jaxhom.Multigrid.prepare(A)
-            >>> print(jaxhom.solve(A, b + 1, linear_solver=solver).success)
+            >>> print(jaxhom.solve(A, b, linear_solver=solver).success)
             True
         """
         _require_pyamg()

@@ -21,9 +21,9 @@ class SparseDirect(HostSolver):
     Example:
         >>> import numpy as np
         >>> import jaxhom
-        >>> A, b = jaxhom.problems.poisson(np.full(5, 8.0), m=2)  # u″ = -8 on five points
+        >>> A, b = jaxhom.problems.poisson(np.full(5, 8.0), m=2, boundary=1.0)  # u″ = -8 on five points
         >>> print(jaxhom.solve(A, b, linear_solver=jaxhom.SparseDirect()).x.round(4))
-        [0.   0.75 1.   0.75 0.  ]
+        [1.   1.75 2.   1.75 1.  ]
     """
 
     def set_up_and_solve(

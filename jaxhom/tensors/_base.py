@@ -124,7 +124,9 @@ class Tensor(eqx.Module):
         x = real_array(x, "x")
         if x.shape != (self.n,):
             raise ValueError(f"x has shape {x.shape}, but the tensor needs ({self.n},)")
-        return without_marks(lambda pair: pair[0].contract(pair[1]), (self.astype(dtype), detached(x, dtype)))
+        # An eager call would compile each operation by itself. But JAX would keep a program for every function.
+        product = _compiled_product if self.traits.entries_known else _product
+        return without_marks(product, (self.astype(dtype), detached(x, dtype)))
 
     @property
     def dtype(self) -> np.dtype | None:
@@ -184,6 +186,14 @@ class Tensor(eqx.Module):
     def largest_entry(self) -> Scalar:
         """max |A| for a Z-tensor, or the largest diagonal entry where the others are not stored."""
         return self.diagonal().max()
+
+
+def _product(pair: tuple[Tensor, Vector]) -> Vector:
+    A, x = pair
+    return A.contract(x)
+
+
+_compiled_product = jax.jit(_product, inline=True)
 
 
 def _needs_shift(tensor: Tensor) -> TypeError:

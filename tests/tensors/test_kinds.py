@@ -11,7 +11,7 @@ import jaxhom
 from experiments import families
 from jaxhom import Status
 from jaxhom.tensors import EdgeMeans, Memberships
-from tests.checks import assert_close, assert_refused, relative_error, thorough
+from tests.checks import assert_close, assert_refused, compilations, relative_error, thorough
 
 N = 6
 rng = np.random.default_rng(0)
@@ -25,11 +25,11 @@ def sparse_written_out(values):
 
 
 def hypergraph_written_out(weights):
-    B = jnp.zeros((N,) * 3)
-    for edge, weight in zip(EDGES, weights, strict=True):
+    of_each_edge = np.zeros((len(EDGES), N, N, N))
+    for edge, B in zip(EDGES, of_each_edge, strict=True):
         ways = np.array([way for way in itertools.product(edge, repeat=3) if set(way) == set(edge)])
-        B = B.at[tuple(ways.T)].add(weight * len(edge) / len(ways))
-    return B
+        B[tuple(ways.T)] = len(edge) / len(ways)
+    return jnp.tensordot(weights, of_each_edge, 1)
 
 
 def edge_means_written_out(shares):
@@ -68,6 +68,7 @@ KINDS = {
 @pytest.fixture(params=[thorough(name) if name == "edge means" else name for name in KINDS])
 def kind(request):
     parameters, make, write_out = KINDS[request.param]
+    write_out = jax.jit(write_out)
     B = np.asarray(write_out(parameters))
     return parameters, make, write_out, B, families.spectral_radius(B)
 
@@ -129,6 +130,16 @@ def test_perron_pair_and_its_gradient(kind):
     assert relative_error(families.contract(B, x), rho * x**2) < 1e-12
     left = np.linalg.svd(families.jacobian(families.minus(rho, B), x))[0][:, -1]
     assert_close(gradient, jax.vjp(write_out, parameters)[1](np.einsum("i,j,k->ijk", left, x, x) / (left @ x**2))[0])
+
+
+@pytest.mark.parametrize("name", ["sparse", "cp", "hypergraph"])
+def test_an_eager_product_is_one_program(name):
+    parameters, make, write_out = KINDS[name]
+    A = jaxhom.shifted(np.full(N, 7.0), make(parameters))
+    with compilations() as seen:
+        value = A(b)
+    assert len(seen) == 1
+    assert_close(value, 7 * b**2 - families.contract(np.asarray(jax.jit(write_out)(parameters)), b), 1e-14)
 
 
 @pytest.mark.parametrize("name", ["cp", "function", "hypergraph"])
