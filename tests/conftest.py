@@ -12,8 +12,8 @@ gc.set_threshold(100_000)  # tracing makes many objects, and JAX's caches make e
 os.environ["MPLBACKEND"] = "agg"
 if not os.environ.get("OPTIMISE"):  # nearly all the time goes to compiling, which takes half as long this way
     flags = [os.environ.get("XLA_FLAGS", ""), "--xla_backend_optimization_level=0"]
-    if jax.__version_info__ < (0, 11):  # later versions refuse this flag
-        flags.append("--xla_cpu_use_fusion_emitters=false")
+    if jax.__version_info__ < (0, 11):  # later versions refuse the first, and gain nothing from the second
+        flags += ["--xla_cpu_use_fusion_emitters=false", "--xla_cpu_parallel_codegen_split_count=1"]
     os.environ["XLA_FLAGS"] = " ".join(flags).strip()
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
@@ -22,6 +22,17 @@ jax.config.update("jax_num_cpu_devices", 2)
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """The workers share what they compile, with each other and with later runs. `--cache-clear` empties it."""
+    if hasattr(config, "cache"):
+        jax.config.update("jax_compilation_cache_dir", str(config.cache.mkdir("compiled")))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # or the searches for cycles at exit would take seconds
 
 
 @pytest.fixture(scope="module", autouse=True)

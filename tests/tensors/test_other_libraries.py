@@ -15,7 +15,8 @@ import jaxhom
 from experiments import families
 from tests.checks import assert_close, relative_error
 
-A, b, x = families.chosen(np.random.default_rng(0), 3, 4)
+A, b = families.uniform(np.random.default_rng(0), 3, 4, gap=0.5)
+x = families.monotone_iteration(A, b, np.zeros(4))
 
 
 def padded_bcoo(array):
