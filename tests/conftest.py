@@ -12,6 +12,7 @@ gc.set_threshold(100_000)  # tracing makes many objects, and JAX's caches make e
 os.environ["MPLBACKEND"] = "agg"
 if not os.environ.get("OPTIMISE"):  # nearly all the time goes to compiling, which takes half as long this way
     flags = [os.environ.get("XLA_FLAGS", ""), "--xla_backend_optimization_level=0"]
+    flags.append("--xla_disable_hlo_passes=while-loop-invariant-code-motion")  # a fifth of what then remains
     if jax.__version_info__ < (0, 11):  # later versions refuse the first, and gain nothing from the second
         flags += ["--xla_cpu_use_fusion_emitters=false", "--xla_cpu_parallel_codegen_split_count=1"]
     os.environ["XLA_FLAGS"] = " ".join(flags).strip()
