@@ -97,8 +97,8 @@ def test_wrong_calls():
         jaxhom.solve(*padded({}, [1]))
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize(("m", "branch"), [(3, "least"), (3, "greatest"), (2, "least")])
+@pytest.mark.slow
+@pytest.mark.parametrize(("m", "branch"), [(3, "least"), thorough(3, "greatest"), thorough(2, "least")])
 def test_gradients_under_jit_and_vmap(m, branch):
     rng = np.random.default_rng(1)
     A, b = families.stack(random_problem(rng, m, 4) for _ in range(9))

@@ -6,7 +6,7 @@ import pytest
 
 import jaxhom
 from experiments import families
-from tests.checks import relative_error
+from tests.checks import relative_error, thorough
 
 rng = np.random.default_rng(0)
 
@@ -28,9 +28,9 @@ def test_hans_method_with_paths():
     assert result.path.count[0] < result.path.count[2]
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 @pytest.mark.timeout(400, method="thread")  # a signal cannot interrupt a hung XLA program
-@pytest.mark.parametrize(("systems", "n"), [(512, 16), (32, 48)])
+@pytest.mark.parametrize(("systems", "n"), [thorough(512, 16), (32, 48)])
 def test_independent_batches_do_not_hang(systems, n):
     A, b, x = families.chosen(rng, 3, n)
 

@@ -70,8 +70,10 @@ def test_float32_long_sums():
     assert relative_error(solution.x, x) <= solution.error_bound < 1e-3
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize(("m", "n", "method"), [(3, 400, None), (4, 100, jaxhom.EulerNewton()), (7, 13, None)])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("m", "n", "method"), [(3, 400, None), thorough(4, 100, jaxhom.EulerNewton()), thorough(7, 13, None)]
+)
 def test_no_second_copy(m, n, method):
     shapes = jax.ShapeDtypeStruct((n,) * m, jnp.float64), jax.ShapeDtypeStruct((n,), jnp.float64)
     compiled = jax.jit(lambda A, b: jaxhom.solve(A, b, method=method)).lower(*shapes).compile()
