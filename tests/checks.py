@@ -9,11 +9,6 @@ import pytest
 from jaxhom import Status
 
 
-def slow(*values, **options):
-    """A case that CI runs on every version of JAX, but that takes too long for the default run."""
-    return pytest.param(*values, marks=pytest.mark.slow, **options)
-
-
 def thorough(*values, **options):
     """A case that only the full run includes."""
     return pytest.param(*values, marks=pytest.mark.thorough, **options)

@@ -97,7 +97,6 @@ def test_wrong_calls():
         jaxhom.solve(*padded({}, [1]))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("m", "branch"), [(3, "least"), thorough(3, "greatest"), thorough(2, "least")])
 def test_gradients_under_jit_and_vmap(m, branch):
     rng = np.random.default_rng(1)

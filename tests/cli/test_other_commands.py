@@ -143,7 +143,6 @@ def test_a_disk_that_fills_up_while_a_file_is_written():
     assert os.listdir() == ["A.npy"]
 
 
-@pytest.mark.slow
 def test_a_new_process_works_in_float64(system):
     environment = os.environ | {"JAX_ENABLE_X64": "0", "PYTHONIOENCODING": "ascii"}
     command = [sys.executable, "-m", "jaxhom", "solve", "A.npy", "b.npy", "-o", "x.npy"]

@@ -29,7 +29,6 @@ def function(W, b):
     return jaxhom.solve(jaxhom.shifted(9.0, jaxhom.FunctionTensor(lambda x: (W @ x) ** 2, 8, 3)), b).x
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fn", "arguments"),
     [
@@ -79,7 +78,6 @@ def test_any_batch_size_and_a_round_trip_through_bytes(solve_all):
     assert relative_error(solution.x, x) < 1e-12
 
 
-@pytest.mark.slow
 def test_a_gradient_for_any_batch_size():
     A, b = families.stack(families.uniform(np.random.default_rng(k), 3, 2) for k in range(3))
     x = [families.monotone_iteration(*system, np.zeros(2)) for system in zip(A, b, strict=True)]

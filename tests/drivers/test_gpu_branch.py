@@ -42,7 +42,6 @@ def test_hard_systems(solve_all, m, n):
         assert relative_error(batch.x[k], x) <= batch.error_bound[k] <= 1e4 * max(condition, 1) * 2.0**-52, name
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("n", [12, thorough(70)])
 def test_gradient_through_the_librarys_factorisation(n):
     A, b, x = families.chosen(np.random.default_rng(0), 3, n)

@@ -48,7 +48,6 @@ def test_methods_and_tensors_are_pytrees():
     assert relative_error(compiled(jaxhom.DenseTensor(A), b, jaxhom.EulerNewton()).x, x) < 1e-12
 
 
-@pytest.mark.slow
 def test_import_is_lazy_and_leaves_the_configuration_alone():
     program = """
 import os, sys, jaxhom

@@ -28,7 +28,6 @@ def test_hans_method_with_paths():
     assert result.path.count[0] < result.path.count[2]
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(400, method="thread")  # a signal cannot interrupt a hung XLA program
 @pytest.mark.parametrize(("systems", "n"), [thorough(512, 16), (32, 48)])
 def test_independent_batches_do_not_hang(systems, n):

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 import jaxhom
 from jaxhom.cli import main
-from tests.checks import slow
+from tests.checks import thorough
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,7 +26,7 @@ WITH_CODE = [page for page in PAGES if BLOCK.search(text(page))]
 
 
 @pytest.mark.parametrize(
-    "page", [slow(page) if "tutorial" in page.stem else page for page in WITH_CODE], ids=lambda page: page.name
+    "page", [thorough(page) if "tutorial" in page.stem else page for page in WITH_CODE], ids=lambda page: page.name
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from experiments import han_table, labelled_hypergraphs
 from experiments.benchmark import race
-from tests.checks import slow, thorough
+from tests.checks import thorough
 
 # What each prints when it works, and whether it draws.
 EXPECTED = {
@@ -41,7 +41,7 @@ EXPECTED = {
         True,
     ),
 }
-QUICK, SLOW = ("han_table", "gravity", "pagerank"), ("curve", "hard_systems")
+QUICK = ("han_table", "curve", "gravity", "pagerank", "hard_systems")
 
 
 def run(module, *arguments):
@@ -51,9 +51,7 @@ def run(module, *arguments):
     return result.stdout
 
 
-@pytest.mark.parametrize(
-    "name", [name if name in QUICK else (slow if name in SLOW else thorough)(name) for name in EXPECTED]
-)
+@pytest.mark.parametrize("name", [name if name in QUICK else thorough(name) for name in EXPECTED])
 def test_experiment(name, tmp_path, monkeypatch):
     (pattern, draws), figures, savefig = EXPECTED[name], [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda self, *a, **k: figures.append(self) or savefig(self, *a, **k))
@@ -70,7 +68,6 @@ def test_the_table_skips_what_does_not_fit(monkeypatch):
     assert re.search(r"(?m)^3  10 .* skipped", run(han_table))
 
 
-@pytest.mark.slow
 def test_the_table_needs_only_what_its_script_installs():
     program = "import sys, experiments.han_table; assert not {'optimistix', 'xgi', 'mpmath'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", program], check=True, cwd=Path(__file__).parents[2], timeout=120)

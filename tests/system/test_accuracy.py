@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import jaxhom
 from experiments import families
-from tests.checks import relative_error, slow, thorough
+from tests.checks import relative_error, thorough
 
 EPS = np.finfo(float).eps
 SHAPES = [(2, 7), (3, 6), (7, 4)]
@@ -58,7 +58,7 @@ def test_hans_method_in_float32(x64):
     check_float32(3, 6, x64, jaxhom.EulerNewton())
 
 
-@pytest.mark.parametrize("x64", [slow(True), False])
+@pytest.mark.parametrize("x64", [True, False])
 @pytest.mark.parametrize(("m", "n"), SHAPES[1:])
 def test_float32(m, n, x64):
     check_float32(m, n, x64, method=None)

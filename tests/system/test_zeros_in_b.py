@@ -86,7 +86,6 @@ def test_the_search_by_entries_agrees_with_the_definitions():
         np.testing.assert_array_equal(prune(rows, trailing, seeds), greatest)
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(120)  # a product for each link would take hours
 @pytest.mark.parametrize("branch", ["greatest", "least"])
 def test_long_chains(branch):

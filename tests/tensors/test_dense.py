@@ -70,7 +70,6 @@ def test_float32_long_sums():
     assert relative_error(solution.x, x) <= solution.error_bound < 1e-3
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("m", "n", "method"), [(3, 400, None), thorough(4, 100, jaxhom.EulerNewton()), thorough(7, 13, None)]
 )

@@ -95,7 +95,6 @@ def test_a_sparse_array_is_no_batch():
         jaxhom.solve_batch(sparse.coo_array(A), np.ones((4, 4)))
 
 
-@pytest.mark.slow
 def test_none_of_them_is_imported():
     program = (
         "import sys, jaxhom; jaxhom.shifted(2, [[1]]); "
