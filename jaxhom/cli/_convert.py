@@ -24,6 +24,11 @@ def convert(file: Path, output: Path, frostt: bool, **reading: Any) -> None:
 
     Tensors and vectors: .npy, .npz, .mat, .tns, .csv, .tsv, .txt. Hypergraphs: .json, .npz, .npy, .edges, .csv, .tsv,
     .txt, X-nverts.txt. A further .gz compresses.
+
+    \b
+    'jaxhom convert A.csv A.mat' writes this matrix for MATLAB:
+      2,-1
+      -1,2
     """
     source = Source(file, _options.options_of(reading))
     _formats.check_suffix(Target(output, source.paths))

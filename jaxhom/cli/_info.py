@@ -29,6 +29,11 @@ def info(file: Path, as_json: bool, **reading: Any) -> None:
 
     The margin of A = sI - B is s minus the spectral radius of B: how much can be taken off the diagonal before A
     becomes singular. For a hypergraph or another nonnegative tensor, its spectral radius is given instead.
+
+    \b
+    'jaxhom info A.csv' finds a nonsingular M-tensor, with a margin of 1, in:
+      2,-1
+      -1,2
     """
     source = Source(file, _options.options_of(reading))
     record = in_float64(read(source))

@@ -11,6 +11,7 @@ from typing import get_args
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import loadmat
 
 import jaxhom
 from jaxhom.cli import _console, _info, _radius
@@ -98,11 +99,28 @@ def test_help_version_and_convert_do_not_import_jax(system):
     assert printed.isascii()  # so that any console can show it
 
 
+def example_in(help_text, *words):
+    """The lines that the help shows below a command."""
+    return help_text.partition(f"'jaxhom {' '.join(words)}'")[2].partition("\n\n")[0].splitlines()[1:]
+
+
+def test_the_example_in_the_help_of_info_works(run):
+    Path("A.csv").write_text("\n".join(example_in(run("info", "--help").stdout, "info A.csv")))
+    found = run("info", "A.csv", "--json").json
+    assert found["m_tensor"] and found["margin"] == pytest.approx(1)
+
+
+def test_the_example_in_the_help_of_convert_works(run):
+    Path("A.csv").write_text("\n".join(example_in(run("convert", "--help").stdout, "convert A.csv A.mat")))
+    run("convert", "A.csv", "A.mat")
+    assert loadmat("A.mat")["A"].tolist() == [[2, -1], [-1, 2]]
+
+
 @pytest.mark.parametrize(("command", "files"), [("solve", ["A.csv", "b.csv"]), ("centrality", ["teams.txt"])])
 def test_the_example_in_the_help_works(run, command, files):
     text = run(command, "--help").stdout
     assert all(word in text for word in (".npy", ".mtx", ".xlsx", "--columns", "--kind says", *get_args(Kind)))
-    lines = text.partition(f"'jaxhom {command} {' '.join(files)}'")[2].partition("\n\n")[0].splitlines()[1:]
+    lines = example_in(text, command, *files)
     if command == "solve":
         rows = [[word for word in line.split() if not word.endswith(":")] for line in lines]
         Path("A.csv").write_text("\n".join(row[0] for row in rows))
