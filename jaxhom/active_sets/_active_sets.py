@@ -19,14 +19,15 @@ from ..method import Attempt, Method, Settings, blank_solution, conclude
 from ..runtime import Count, Flag, Mask, Vector, root, times_power_of_two, when
 from ..system import System, centre, greatest_support_among, headroom, is_complementary, jacobian
 
-_SWEEPS = 16  # after each solve. They carry the edge of the support several links on, where a solve carries it one
+# After each solve, which adds to the support only the unknowns next to it. Each sweep adds the ones next to those.
+_SWEEPS = 16
 _SETTLED = 4  # rounding allowances: at this residual the support no longer changes
 
 
 class ActiveSets(Method):
     """From `x0`, which must solve for max(b, 0) or more on the same branch, and so lies above the wanted solution."""
 
-    default_max_steps: ClassVar[int] = 10_000  # the support may grow by only a few links in a round
+    default_max_steps: ClassVar[int] = 10_000  # a wide support takes many solves to grow
     descends: ClassVar[bool] = True
 
     def solve(self, system: System, settings: Settings) -> Solution:

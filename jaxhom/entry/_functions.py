@@ -11,7 +11,7 @@ from ..runtime import Closure
 
 Tree = TypeVar("Tree")
 
-_KEPT_FUNCTIONS = 32  # each takes some megabytes and a few hundred memory maps, of which Linux allows 65,530
+KEPT_FUNCTIONS = 32  # each takes some megabytes and a few hundred memory maps, of which Linux allows 65,530
 _programs: set[Hashable] = set()  # of the functions that the drivers have been given since they last forgot
 
 
@@ -28,7 +28,7 @@ def _is_closure(node: Any) -> bool:
 
 def _reusable(closure: Closure) -> Closure:
     closure = closure.with_numbers_as_arrays()
-    if closure.program not in _programs and len(_programs) >= _KEPT_FUNCTIONS:
+    if closure.program not in _programs and len(_programs) >= KEPT_FUNCTIONS:
         _forget_programs()
     _programs.add(closure.program)
     return closure

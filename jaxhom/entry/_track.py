@@ -13,9 +13,8 @@ from .._results import Solution, SolveError, Status, first_status
 from ..curves import Arclength, EulerNewton, differentiable_end, follow_by_arclength, follow_in_t
 from ..runtime import Closure, Scalar, Vector, compiled, float_array, is_traced, read, whole_number
 from ._arguments import as_tolerance
+from ._functions import KEPT_FUNCTIONS
 from ._messages import precision_hint
-
-_KEPT_HOMOTOPIES = 32  # each takes some megabytes and a few hundred memory maps, of which Linux allows 65,530
 
 
 def track(
@@ -82,7 +81,7 @@ def _explain(solution: Solution, by_arclength: bool) -> str:
     return f"stopped at t = {float(solution.t):.6g}: {reason}{precision_hint(status, solution.x.dtype)}"
 
 
-@functools.lru_cache(_KEPT_HOMOTOPIES)
+@functools.lru_cache(KEPT_FUNCTIONS)
 def _tracker_for(program: Hashable) -> Callable[..., Solution]:
     """A jitted function of its own for each H, since JAX frees compiled programs only with their function."""
     return compiled(_track)

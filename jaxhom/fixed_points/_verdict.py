@@ -6,12 +6,11 @@ from jax import lax
 
 from .._results import Status, first_status
 from ..runtime import Count, Flag, Mask, Scalar, Vector, fixed_point, largest_magnitude
-from ..system import System, certify, disproves
+from ..system import EVIDENCE_ROUNDS, System, certify, disproves
 from ..tensors import DenseTensor, Linearisation, Monomials, Polynomial, Slope, SparseTensor
 
 _ABOVE = 2  # times the first-order bound: how far above x a point is looked for that lies above the solution
 _POWER_STEPS = 32  # they find the direction in which x grows, if it grows so fast that a linear solve fails
-_MOST_ROUNDS = 1000  # as for any other evidence
 
 
 def judge(system: System, at: Linearisation, w: Vector) -> tuple[Count, Scalar]:
@@ -80,7 +79,7 @@ def has_closed_class(system: System) -> Flag:
 
     slope = Slope(Polynomial(jax.tree.map(round_down, tuple(terms)), A.n, A.precision), jnp.zeros_like(system.b))
     kept, settled = fixed_point(
-        lambda kept: kept & (slope.contract(kept.astype(A.precision)) <= 0), system.support, _MOST_ROUNDS
+        lambda kept: kept & (slope.contract(kept.astype(A.precision)) <= 0), system.support, EVIDENCE_ROUNDS
     )
     return settled & kept.any()
 

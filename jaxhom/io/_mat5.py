@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ._source import CHUNK, FileError, Source
-from ._variables import Value, Variables, compressed_columns
+from ._variables import MOST_NESTED, Value, Variables, compressed_columns
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _DOUBLE, _SINGLE, _UINT64, _OPAQUE = 1, 2, 3, 5, 6, 7, 15, 17
 _COMPLEX, _LOGICAL = 0x800, 0x200
-_DEEPEST = 2  # a ktensor is an object that holds a cell array that holds matrices
 
 
 class _Element(NamedTuple):
@@ -102,7 +101,7 @@ class _Reader:
         parts = self.elements(element.data)
         flags = self.integer(next(parts, None))
         kind = flags & 0xFF
-        if kind > _UINT64 or depth > _DEEPEST:
+        if kind > _UINT64 or depth > MOST_NESTED:
             return None
         shape = tuple(self.numbers(next(parts, None), "i4").tolist())
         next(parts, None)  # the name

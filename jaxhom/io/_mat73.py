@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ._source import Source, missing_extra
-from ._variables import Value, Variables, compressed_columns
+from ._source import MAX_ORDER, Source, missing_extra
+from ._variables import MOST_NESTED, Value, Variables, compressed_columns
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NUMERIC = ("double", "single", "logical", "int", "uint")
-_DEEPEST = 2  # a ktensor is an object that holds a cell array that holds matrices
-_MOST_CELLS = 64  # one factor for each axis
 
 
 def claims(source: Source) -> bool:
@@ -59,7 +57,7 @@ class _Reader:
         return np.asarray(dataset[()]).T
 
     def value(self, node: Any, depth: int = 0) -> Value:
-        if depth > _DEEPEST:
+        if depth > MOST_NESTED:
             return None
         if isinstance(node, self.h5py.Group):
             children = self.children(node)
@@ -71,7 +69,7 @@ class _Reader:
             return compressed_columns(self.source, shape, rows, starts, values)
         if node.attrs.get("MATLAB_empty"):
             return np.empty((0, 0))
-        if self.h5py.check_ref_dtype(node.dtype) and node.size <= _MOST_CELLS:
+        if self.h5py.check_ref_dtype(node.dtype) and node.size <= MAX_ORDER:  # cells, with a factor for each axis
             return [self.value(node.file[cell], depth + 1) for cell in self.array(node).ravel()]
         if node.dtype.names == ("real", "imag"):
             return np.zeros(1, complex)  # enough to be refused as complex

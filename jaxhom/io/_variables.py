@@ -17,6 +17,7 @@ from ._source import MAX_ORDER, FileError, Source, quote, shape_text
 # An array, a list of values (a cell array), a dict of values (a struct), a record, or None for anything else.
 Value = Any
 Variables = Mapping[str, Callable[[], Value]]  # a variable is unpacked only if it is needed
+MOST_NESTED = 2  # levels of values: a ktensor is an object that holds a cell array that holds matrices
 
 # Loose variables that together are one tensor, by two names that give each layout away.
 _GROUPS = {

@@ -98,7 +98,3 @@ def full_accuracy(dtype: np.dtype) -> float:
 def inexact_accuracy(residual: Scalar, allowance: float) -> Scalar:
     """Enough for quadratic convergence down to the rounding `allowance`, and no more."""
     return jnp.minimum(jnp.maximum(residual, _LAST_RESIDUAL * allowance / residual), _LEAST_ACCURACY)
-
-
-def largest(v: Vector) -> jax.Array:
-    return jnp.abs(v).max()

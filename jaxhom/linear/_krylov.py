@@ -13,7 +13,7 @@ from jax import lax
 
 from ..runtime import Count, Flag, Scalar, Vector, in_any_lane, matmul, whole_number
 from ..tensors import Tensor
-from ._base import LinearSolver, Operator, largest
+from ._base import LinearSolver, Operator
 from ._sweeps import Sweeps
 
 _MOST_RUNS = 8
@@ -43,7 +43,7 @@ class Krylov(LinearSolver):
 
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
         u, residual = bicgstab(M.apply, rhs, tolerance, self.max_steps)
-        return u, is_met(residual, tolerance, largest(u))
+        return u, is_met(residual, tolerance, _largest(u))
 
     def solve_in_units(self, M: Operator, rhs: Vector, tolerance: Vector, weights: Vector) -> Vector:
         weighted = bicgstab(
@@ -87,7 +87,7 @@ def bicgstab(
 ) -> tuple[Vector, Vector]:
     """u and its true residual. A breakdown, or a recurrence that has drifted from the truth, leads to a restart."""
     info = jnp.finfo(rhs.dtype)
-    scale = jnp.maximum(largest(rhs), info.tiny)  # so that inner products stay in range
+    scale = jnp.maximum(_largest(rhs), info.tiny)  # so that inner products stay in range
     rhs, tolerance = rhs / scale, tolerance / scale
 
     def run_again(last: _Result) -> _Result:
@@ -95,8 +95,8 @@ def bicgstab(
         return _Result(run.u, rhs - apply(run.u), run.steps, last.runs + 1)
 
     def needs_restart(last: _Result) -> Flag:
-        hopeful = (last.steps < limit) & (last.runs < _MOST_RUNS) & (largest(last.residual) < 1 / info.eps)
-        return hopeful & ~is_met(last.residual, tolerance, largest(last.u))
+        hopeful = (last.steps < limit) & (last.runs < _MOST_RUNS) & (_largest(last.residual) < 1 / info.eps)
+        return hopeful & ~is_met(last.residual, tolerance, _largest(last.u))
 
     start = _Result(jnp.zeros_like(rhs), rhs, jnp.array(0), jnp.array(0))
     end = lax.while_loop(needs_restart, run_again, start) if restarts else run_again(start)
@@ -112,7 +112,7 @@ def _run(apply: Callable[[Vector], Vector], start: _Result, tolerance: Vector, l
 
     def rho_at(u: Vector, residual: Vector, steps: Count) -> Scalar:
         excess = (jnp.abs(residual) - tolerance).max()
-        unfinished = (excess > eps / _ROUNDING * largest(u)) & (excess < 1 / eps) & (steps < limit)
+        unfinished = (excess > eps / _ROUNDING * _largest(u)) & (excess < 1 / eps) & (steps < limit)
         return jnp.where(unfinished, matmul(shadow, residual), 0)
 
     def step(run: _Run) -> _Run:
@@ -129,6 +129,11 @@ def _run(apply: Callable[[Vector], Vector], start: _Result, tolerance: Vector, l
 
     first = _Run(start.u, start.residual, start.residual, rho_at(start.u, start.residual, start.steps), start.steps)
     return lax.while_loop(lambda run: in_any_lane(jnp.abs(run.rho) > 0), step, first)
+
+
+def _largest(v: Vector) -> Scalar:
+    """It may drop a NaN, unlike `largest_magnitude`. `is_met` finds any that matters, in the true residual."""
+    return jnp.abs(v).max()
 
 
 def _ratio(numerator: Scalar, denominator: Scalar) -> Scalar:

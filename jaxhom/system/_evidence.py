@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from ..runtime import Flag, Mask, Vector, fixed_point
 from ._system import System
 
-_MOST_ROUNDS = 1000  # each is a product with A, and giving up only means that there is no evidence yet
+EVIDENCE_ROUNDS = 1000  # at most. Each is a product with A, and giving up only means that there is no evidence yet
 
 
 def disproves(system: System, x: Vector) -> Flag:
@@ -18,5 +18,5 @@ def disproves(system: System, x: Vector) -> Flag:
         size = 2 * system.d * part**system.p - value
         return kept & (value < -system.allowance * size)
 
-    kept, settled = fixed_point(keep_negative_rows, x**system.p >= jnp.finfo(x.dtype).tiny, _MOST_ROUNDS)
+    kept, settled = fixed_point(keep_negative_rows, x**system.p >= jnp.finfo(x.dtype).tiny, EVIDENCE_ROUNDS)
     return settled & kept.any()

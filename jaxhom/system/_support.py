@@ -13,7 +13,10 @@ from ._support_on_host import grow, prune
 
 
 def links(A: Tensor, at: Linearisation) -> Operator:
-    """The Jacobian at an x of zeros and ones, in the rows of the ones. It is negative where one depends on another."""
+    """The Jacobian at an x of zeros and ones, in the rows of the ones.
+
+    A negative entry is a *link*: the equation of one unknown depends on another.
+    """
     members = at.x > 0
 
     def apply(v: Vector) -> Vector:

@@ -102,7 +102,7 @@ def test_track_frees_the_programs_of_old_homotopies():
         return H.with_numbers_as_arrays().program
 
     first = weakref.ref(_track._tracker_for(program_for(11)))
-    for power in range(12, 12 + _track._KEPT_HOMOTOPIES):
+    for power in range(12, 12 + _functions.KEPT_FUNCTIONS):
         assert first() is not None
         _track._tracker_for(program_for(power))
     gc.collect()
@@ -140,7 +140,7 @@ def test_the_drivers_forget_old_functions_and_nothing_of_the_users(monkeypatch):
             assert jaxhom.solve(jaxhom.shifted(5.0, B), np.ones(5), method=jaxhom.Descent()).success
         return bool(seen)
 
-    monkeypatch.setattr(_functions, "_KEPT_FUNCTIONS", 1)
+    monkeypatch.setattr(_functions, "KEPT_FUNCTIONS", 1)
     own = jax.jit(lambda x: x + 1)
     own(1.0)
     assert [compiles(shift) for shift in (1, 1, 2, 1)] == [True, False, True, True]
