@@ -1,5 +1,6 @@
 """Sparse LU by SciPy's SuperLU."""
 
+import atexit
 import queue
 import re
 import threading
@@ -51,27 +52,47 @@ class Factors:
     steps_worth_reusing = 12
 
     def __init__(self, M: HostMatrix) -> None:
-        self._held: list[Any] = []
-        errors, released = queue.SimpleQueue[Exception | None](), queue.SimpleQueue[None]()
-        weakref.finalize(self, released.put, None)
-        arguments = [M.matrix.tocsc()], self._held, errors, released
-        threading.Thread(target=_hold, args=arguments, name="jaxhom-factors", daemon=True).start()
-        if error := errors.get():
+        self._holder = _Holder(M.matrix.tocsc())
+        weakref.finalize(self, self._holder.released.put, None)
+        self._holder.start()
+        if error := self._holder.errors.get():
+            self._holder.join()
             raise error
 
     def apply(self, rhs: np.ndarray, transposed: bool) -> np.ndarray:
-        return self._held[0].solve(rhs, "T" if transposed else "N")
+        return self._holder.factors.solve(rhs, "T" if transposed else "N")
 
 
-def _hold(matrices: list[Any], held: list[Any], errors: queue.SimpleQueue, released: queue.SimpleQueue) -> None:
-    try:
-        held.append(_factorise(matrices.pop()))
-    except Exception as error:
-        errors.put(error)
-        return
-    errors.put(None)
-    released.get()
-    held.clear()
+class _Holder(threading.Thread):
+    """Factorises a matrix, and keeps the factors until it is released."""
+
+    def __init__(self, matrix: Any) -> None:
+        super().__init__(name="jaxhom-factors", daemon=True)
+        self.matrix = matrix
+        self.factors: Any = None
+        self.errors = queue.SimpleQueue[Exception | None]()
+        self.released = queue.SimpleQueue[None]()
+
+    def run(self) -> None:
+        try:
+            self.factors = _factorise(self.matrix)
+        except Exception as error:
+            self.errors.put(error)
+            return
+        finally:
+            self.matrix = None
+        self.errors.put(None)
+        self.released.get()
+        self.factors = None
+
+
+@atexit.register
+def _drop_all_factors() -> None:
+    """If Python's exit finds a thread that still has factors, SciPy raises there, and the exit status becomes 120."""
+    for thread in threading.enumerate():
+        if isinstance(thread, _Holder) and thread.factors is not None:
+            thread.released.put(None)
+            thread.join()
 
 
 def _factorise(matrix: Any) -> Any:

@@ -52,6 +52,13 @@ for solve in (total, jax.grad(total), jax.jit(jax.grad(total))):
     first, second = megabytes(solve), megabytes(solve)
     assert second - first < 20, (first, second)  # the factors take 4 MB
 """
+FACTORS_AT_EXIT = """
+from scipy import sparse
+from jaxhom.linear import _host, _sparse
+M = _host.HostMatrix(sparse.eye_array(3, format="csr"), np.ones(3), np.ones(3))
+factors = [_sparse.Factors(M) for _ in range(100)]
+del factors[50:]  # their threads have been told to drop them, and may not have done so yet
+"""
 
 
 def run(script, cores=2, devices=1):
@@ -69,6 +76,10 @@ def run(script, cores=2, devices=1):
 )
 def test_no_hang_when_every_thread_of_xla_is_in_a_callback(script, cores, devices):
     run(script, cores, devices)
+
+
+def test_a_program_that_ends_with_factors_alive_exits_with_status_0():
+    run(FACTORS_AT_EXIT)
 
 
 @pytest.mark.thorough
