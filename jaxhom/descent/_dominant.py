@@ -27,7 +27,7 @@ class DominantDescent(Descent):
     default_max_steps: ClassVar[int] = 2000  # for two tries; a step may fall by one digit, and float64 spans 600
 
     def solve(self, system: System, settings: Settings) -> Solution:
-        checked = check_values(system, if_zero_in_b=Status.SUCCESS)
+        checked = check_values(system)
         system = system._replace(support=_support(system, settings))
         exponent = _units(system)
         above = jnp.where(system.support, root(system.in_units(exponent).b.max(), system.p), 0)

@@ -44,7 +44,7 @@ class CoupledDescent(Descent):
 
     def solve(self, system: System, settings: Settings) -> Solution:
         assert settings.x0 is not None
-        checked = check_values(system, if_zero_in_b=Status.SUCCESS)
+        checked = check_values(system)
         x0, exponent = centre(settings.x0, system.support, headroom(system.d, system.support, system.p))
         exponent += (exponent_of(system.origin) - exponent_of(settings.x0)).max()
         system = system._replace(support=system.support & (system.b > 0).any())

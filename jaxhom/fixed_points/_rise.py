@@ -63,7 +63,7 @@ class LeastFixedPoint(Method):
 
     def solve(self, system: System, settings: Settings) -> Solution:
         A, b = system.A, system.b
-        checked = check_values(system, if_zero_in_b=Status.SUCCESS)
+        checked = check_values(system)
         valid = checked == Status.SUCCESS
         search = functools.partial(least_support, A, b, settings.solver, settings.on_host)
         system = system._replace(support=when(valid & (b == 0).any(), lambda _: search(), system.support))

@@ -17,8 +17,8 @@ _PLAINLY = 1e-4  # far more than the rounding of a function's exponents can expl
 _SUBNORMAL, _NOT_FINITE = 1, 2  # grades of a number; the worst one counts
 
 
-def check_values(system: System, if_zero_in_b: Status) -> Count:
-    """SUCCESS, or the reason not to start.
+def check_values(system: System, if_zero_in_b: Status | None = None) -> Count:
+    """SUCCESS, or the reason not to start. A zero in b is one only if there is a status for it.
 
     A NaN off the diagonal passes. It spoils any solve that touches it, so only a failure calls for the further read of
     A in `check_stored_numbers`.
@@ -31,10 +31,10 @@ def check_values(system: System, if_zero_in_b: Status) -> Count:
         (signs != Status.SUCCESS, signs),
         (is_subnormal(b) | is_subnormal(d), Status.OUT_OF_RANGE),
         (d <= 0, Status.NONPOSITIVE_DIAGONAL),
-        (b == 0, if_zero_in_b),
+        (b == 0, if_zero_in_b or _FAULTLESS),
         otherwise=_FAULTLESS,
     )
-    gravest = of_rows.min()  # the statuses are numbered in that order
+    gravest = of_rows.min()  # the status for a zero has a higher number than any other fault
     return jnp.where(gravest == _FAULTLESS, int(Status.SUCCESS), gravest)
 
 
