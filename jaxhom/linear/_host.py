@@ -94,6 +94,10 @@ class HostSolver(LinearSolver):
     def _solve(
         self, M: HostMatrix, rhs: np.ndarray, tolerance: np.ndarray, follows: bool, store: Store
     ) -> tuple[np.ndarray, bool]:
+        # A zero on the diagonal rules out a nonsingular M-matrix. Without one, the matrix cannot be singular by its
+        # pattern alone, on which SuperLU corrupts its memory (github.com/xiaoyeli/superlu/issues/33).
+        if not M.matrix.diagonal().all():
+            return np.full_like(rhs, np.nan), True
         kept, before = store.kept, None
         if follows and kept is not None:
             u, converged = iterate(M, kept.inverse, kept.units, rhs, tolerance, kept.inverse.steps_worth_reusing)
