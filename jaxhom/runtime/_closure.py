@@ -19,6 +19,7 @@ from ._control import is_traced
 from ._conversion import detached
 from ._fingerprint import Program
 from ._jaxprs import split_constants
+from ._snapshot import snapshot, tracing_users_code
 from ._varying import evaluate_marked, like_varying, varying_axes
 
 
@@ -41,7 +42,7 @@ class Closure(eqx.Module):
         def trace(axes: frozenset[str]) -> tuple[Any, Any]:
             """For inputs that vary along these axes of an enclosing `shard_map`."""
             inputs = jax.tree.map(lambda leaf: like_varying(leaf, axes), (self.parameters, *arguments))
-            with jax.default_matmul_precision("highest"), jax.numpy_dtype_promotion("standard"):
+            with tracing_users_code():
                 # A new function each time. JAX would reuse its trace of an old one, whatever has changed in between.
                 return jax.make_jaxpr(functools.partial(apply), return_shape=True)(*inputs)
 
@@ -56,7 +57,7 @@ class Closure(eqx.Module):
                 f"{name} must return real numbers as precise as its {arguments[0].dtype} input, not {result.dtype}"
             )
         jaxpr, constants = split_constants(traced)
-        self.constants, self.program = list(map(detached, constants)), Program(jaxpr)
+        self.constants, self.program = list(map(detached, constants)), Program(snapshot(jaxpr))
 
     def with_numbers_as_arrays(self) -> Self:
         """The same function with its Python numbers among the leaves, so that other numbers compile nothing new.

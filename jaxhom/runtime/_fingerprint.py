@@ -10,8 +10,8 @@ import numpy as np
 from jax.extend.core import Jaxpr, Literal
 
 from ._jaxprs import split_constants, split_numbers
+from ._snapshot import JVP_RULE
 
-_RULE = "jvp_jaxpr_fun"  # where `custom_jvp` keeps its rule: a new Python object in every trace
 _RULE_DEPTH = 2  # rules are compared by the derivatives that they give, up to this order
 
 
@@ -78,7 +78,7 @@ def _key_of_jaxpr(jaxpr: Jaxpr) -> Hashable:
         )
 
     def parameters(step: Any) -> Hashable:
-        return tuple((name, _key(value)) for name, value in step.params.items() if name != _RULE)
+        return tuple((name, _key(value)) for name, value in step.params.items() if name != JVP_RULE)
 
     inputs = names(jaxpr.invars)
     steps = tuple((step.primitive, names(step.invars), names(step.outvars), parameters(step)) for step in jaxpr.eqns)
@@ -88,7 +88,7 @@ def _key_of_jaxpr(jaxpr: Jaxpr) -> Hashable:
 def _has_rules(value: Any) -> bool:
     if isinstance(value, tuple | list):
         return any(map(_has_rules, value))
-    return any(_RULE in step.params or _has_rules(list(step.params.values())) for step in getattr(value, "eqns", ()))
+    return any(JVP_RULE in step.params or _has_rules([*step.params.values()]) for step in getattr(value, "eqns", ()))
 
 
 def _key_of_derivatives(jaxpr: Jaxpr) -> Hashable:
