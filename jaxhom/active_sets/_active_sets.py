@@ -16,8 +16,8 @@ from .._results import Solution, Status, first_status
 from ..descent import descend, is_near, start_at
 from ..linear import checked_solve
 from ..method import Attempt, Method, Settings, blank_solution, conclude
-from ..runtime import Count, Flag, Mask, Vector, root, times_power_of_two, when
-from ..system import System, centre, greatest_support_among, headroom, is_complementary, jacobian
+from ..runtime import Count, Flag, Mask, Scalar, Vector, root, times_power_of_two, when
+from ..system import WORST_BOUND, System, centre, complementary_bound, greatest_support_among, headroom, jacobian
 
 # After each solve, which adds to the support only the unknowns next to it. Each sweep adds the ones next to those.
 _SWEEPS = 16
@@ -31,6 +31,8 @@ class ActiveSets(Method):
     descends: ClassVar[bool] = True
 
     def solve(self, system: System, settings: Settings) -> Solution:
+        if system.p == 1:  # there is only one solution
+            settings = settings._replace(branch="least")
         assert settings.x0 is not None
         inside = settings.x0 > 0
         above, exponent = centre(jnp.where(inside, settings.x0, 0), inside, headroom(system.d, inside, system.p))
@@ -47,8 +49,11 @@ class ActiveSets(Method):
             x, spent = _greatest(scaled, settings, above)
             solution, sensitive = descend_on(x > 0, x, spent)
 
-        holds = when(solution.success, lambda _: is_complementary(scaled, solution, settings.solver), jnp.bool(True))
-        degenerate = ~holds | (solution.status == Status.NEEDS_CONTINUATION)
+        def for_whole_problem(_: Scalar) -> Scalar:
+            return complementary_bound(scaled, solution, above, settings.solver)
+
+        bound = when(solution.success, for_whole_problem, solution.error_bound)
+        degenerate = (solution.success & ~(bound < WORST_BOUND)) | (solution.status == Status.NEEDS_CONTINUATION)
         x = times_power_of_two(solution.x, exponent)
         has_idle_rows = solution.success & ((solution.x == 0) & (scaled.b == 0)).any()
         lost = when(has_idle_rows, lambda _: _has_lost_unknowns(scaled, settings, solution.x > 0), jnp.bool(False))
@@ -56,7 +61,6 @@ class ActiveSets(Method):
         status = first_status(
             (degenerate, Status.ILL_CONDITIONED), (vanished, Status.OUT_OF_RANGE), otherwise=solution.status
         )
-        bound = jnp.where(degenerate, jnp.inf, solution.error_bound)
         return conclude(
             system, Attempt(dataclasses.replace(solution, status=status, x=x, error_bound=bound), sensitive)
         )
@@ -96,7 +100,8 @@ def _least(system: System, settings: Settings, above: Vector, descend_on: Callab
 
         def sweep(_: Count, x: Vector) -> Vector:
             pull = d * x**system.p - A.contract(x)
-            return root(jnp.maximum(pull * (1 - margin) + b, 0) / d, system.p)
+            # Without the maximum, the margins of all sweeps would add up, and could hide a violated row.
+            return jnp.maximum(x, root(jnp.maximum(pull * (1 - margin) + b, 0) / d, system.p))
 
         return attempt, attempt.solution.success & (lax.fori_loop(0, _SWEEPS, sweep, attempt.solution.x) > 0)
 

@@ -4,7 +4,7 @@ import functools
 from typing import Any, Literal
 
 from .._results import Solution, SolveError, Status
-from ..drivers import Options, solve_complementary
+from ..drivers import Options, make_system, solve_complementary
 from ..linear import LinearSolver
 from ..runtime import is_traced, read
 from ..tensors import Tensor
@@ -49,5 +49,6 @@ def solve_complementarity(
     solve = functools.partial(solve_complementary, options=Options(None, max_steps, branch))
     solution = solve(problem)
     if throw and not is_traced(solution.x) and (status := read(solution.status)) != Status.SUCCESS:
-        raise SolveError(explain(problem, solution, solve) + _DEGENERATE * (status == Status.ILL_CONDITIONED), solution)
+        may_jump = status == Status.ILL_CONDITIONED and make_system(problem)[0].order > 2
+        raise SolveError(explain(problem, solution, solve) + _DEGENERATE * may_jump, solution)
     return solution

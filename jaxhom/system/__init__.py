@@ -2,7 +2,7 @@
 
 from ._certificate import WORST_BOUND, bound_equation, certify
 from ._checks import check_stored_numbers, check_values, is_plainly_not_homogeneous
-from ._complementarity import is_complementary
+from ._complementarity import complementary_bound
 from ._derivative import attach, differentiable, push_forward, relative_change
 from ._evidence import EVIDENCE_ROUNDS, disproves
 from ._footprint import footprint

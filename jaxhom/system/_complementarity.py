@@ -1,14 +1,15 @@
 """What a complementarity problem asks of an answer, beyond the certificate of the system on its support.
 
-Its solution can jump: where a row has both x = 0 and A x^p = b, and where two solutions meet and vanish.
+For m > 2 its solution can jump: where a row has both x = 0 and A x^p = b, and where two solutions meet and vanish.
+For m = 2 it is unique and continuous, so such a row only widens the error bound.
 """
 
 import jax.numpy as jnp
 
 from .._results import Solution
-from ..linear import LinearSolver
-from ..runtime import Flag, Scalar, Vector, root
-from ._certificate import bound_equation
+from ..linear import LinearSolver, checked_solve
+from ..runtime import Flag, Scalar, Vector, largest_magnitude, root, when
+from ._certificate import WORST_BOUND, bound_equation
 from ._homotopy import jacobian
 from ._system import System
 
@@ -16,23 +17,43 @@ _HARMLESS = 8  # rounding allowances
 _BELOW = 4  # times the first-order bound: how far below x a point must still lie below a solution
 
 
-def is_complementary(system: System, solution: Solution, solver: LinearSolver) -> Flag:
-    """Whether a certified solution on its support also solves the whole problem, and stays near under rounding."""
-    system = system._replace(support=solution.x > 0)
-    holds = _zeros_hold(system, solution.x, solution.error_bound)
-    return holds if system.p == 1 else holds & _is_no_double_root(system, solution.x, solver)
+def complementary_bound(system: System, solution: Solution, above: Vector, solver: LinearSolver) -> Scalar:
+    """The error bound of a certified solution on its support, as one of the whole problem; infinite if there is none.
+
+    `above` solves A x^p = c for some c ≥ max(b, 0).
+    """
+    system, x, bound = system._replace(support=solution.x > 0), solution.x, solution.error_bound
+    value = system.A.contract(x)
+    doubt = (system.allowance + system.p * bound) * jnp.abs(value)
+    most = jnp.where(system.support, 0, jnp.maximum(system.b - value + doubt, 0))  # that d x^p could be in each row
+    if system.p == 1:
+        return when(most.any(), lambda _: jnp.maximum(bound, _linear_bound(system, x, value, above, solver)), bound)
+    holds = (most <= 2 * doubt).all() & _is_harmless(system, x, value, most) & _is_no_double_root(system, x, solver)
+    return jnp.where(holds, bound, jnp.inf)
 
 
-def _zeros_hold(system: System, x: Vector, error_bound: Scalar) -> Flag:
-    """Whether A x^p ≥ b off the support. Where rounding leaves that open, the unknown must make no difference."""
+def _linear_bound(system: System, x: Vector, value: Vector, above: Vector, solver: LinearSolver) -> Scalar:
+    """How far the solution can lie above x: relative to x or, where that is 0, to `above`.
+
+    Any point that meets A x ≥ b in every row lies above it. To find one, the zeros of rows with little slack may rise.
+    """
     A, b, d, support = system
-    value = A.contract(x)
-    doubt = (system.allowance + system.p * error_bound) * jnp.abs(value)
-    most = jnp.where(support, 0, jnp.maximum(b - value + doubt, 0))  # that d x^p could be in each row
+    free = support | ((above > 0) & (value - b <= WORST_BOUND * jnp.abs(value)))
+    rounding = system.allowance * (2 * d * x - value + jnp.abs(b))
+    lacking = 2 * jnp.maximum(b - value, 0) + rounding
+    M = jacobian(A, A.linearise(above), d, among=free)
+    rise = above * checked_solve(solver, M, jnp.where(free, lacking / (d * above), 0), system.allowance)
+    others_hold = (free | (value + A.contract(rise) - rounding >= b)).all()
+    shares = jnp.where(free, rise / jnp.where(support, x, above), 0)
+    return jnp.where(others_hold & (rise >= 0).all(), largest_magnitude(shares), jnp.inf)
+
+
+def _is_harmless(system: System, x: Vector, value: Vector, most: Vector) -> Flag:
+    """Whether zeros that rounding leaves open, and whose d x^p is at `most` this, make no difference to any row."""
+    A, b, d, support = system
     raised = jnp.where(support, x, root(most / d, system.p))
     more_pull = value + most - A.contract(raised)
-    size = 2 * d * x**system.p - value + jnp.abs(b)
-    return ((most <= 2 * doubt) & (more_pull <= _HARMLESS * system.allowance * size)).all()
+    return (more_pull <= _HARMLESS * system.allowance * (2 * d * x**system.p - value + jnp.abs(b))).all()
 
 
 def _is_no_double_root(system: System, x: Vector, solver: LinearSolver) -> Flag:

@@ -167,3 +167,60 @@ def test_an_unknown_that_underflows_is_not_taken_for_zero(branch):
     """x² falls to 1e-200, 1e-400 and 1e-800, which no choice of units holds."""
     A, b = padded({(1, 0, 0): -1e-200, (2, 1, 1): -1e-200, (3, 2, 2): -1e-200, (4, 3, 3): -1e-200}, [1, 0, 0, 0, 0])
     assert_refused(solve_complementarity(A, b, branch=branch, throw=False), Status.OUT_OF_RANGE)
+
+
+def whole_number_problems(rng, A):
+    """(b, x), of which most have rows with both x = 0 and A x = b."""
+    for _ in range(40):
+        x = np.maximum(rng.integers(-3, 5, len(A)), 0)
+        yield A @ x - (x == 0) * rng.integers(0, 2, len(A)), x
+
+
+def grid_matrix(*sides):
+    lines = [2 * np.eye(side) - np.eye(side, k=1) - np.eye(side, k=-1) for side in sides]
+    return functools.reduce(lambda A, B: np.kron(A, np.eye(len(B))) + np.kron(np.eye(len(A)), B), lines)
+
+
+@pytest.mark.parametrize(
+    ("sides", "dtype", "solver"),
+    [
+        ((7,), "d", None),
+        thorough((30,), "f", None),
+        thorough((24, 24), "d", None),
+        thorough((9, 9), "f", jaxhom.Krylov()),
+    ],
+)
+def test_a_linear_problem_is_never_too_degenerate(sides, dtype, solver):
+    A = grid_matrix(*sides)
+    tensor = jaxhom.SparseTensor(np.argwhere(A), A[A != 0].astype(dtype), len(A)) if len(sides) > 1 else A.astype(dtype)
+    problems = list(whole_number_problems(np.random.default_rng(0), A))
+    if sides == (7,):
+        problems += [([1, 1, 1, 0, 0, -1, 0], [2, 3, 3, 2, 1, 0, 0]), ([0, 0, 1, 2, -1, -1, -1], [1, 2, 3, 3, 1, 0, 0])]
+    for b, x in problems:
+        solution = solve_complementarity(tensor, np.array(b, dtype), linear_solver=solver)
+        assert relative_error(solution.x, x) <= solution.error_bound < 2000 * np.finfo(dtype).eps * len(A)
+
+
+@pytest.mark.thorough
+def test_the_bound_of_a_linear_problem_covers_what_a_doubtful_zero_would_add():
+    """x1 is truly one unit of rounding, which is too little to be told from 0, and x2 = 1 + weight · x1."""
+    tiny = np.finfo(float).eps
+    for weight, is_solved in [(1, True), (1e8, True), (1e15, False)]:
+        A = np.array([[1, 0, 0], [-1, 1, 0], [0, -weight, 1.0]])
+        solution = solve_complementarity(A, [1, tiny - 1, 1], branch="greatest", throw=False)
+        if is_solved:
+            assert abs(solution.x[2] - 1 - weight * tiny) <= solution.error_bound < 1e-5
+        else:
+            assert_refused(solution, Status.ILL_CONDITIONED)
+
+
+@pytest.mark.thorough
+def test_a_wide_error_bound_hides_no_violated_row():
+    """On a long line in float32, the bound is just below 1e-2, or else it is the reason for a refusal."""
+    A, rng = grid_matrix(80), np.random.default_rng(0)
+    for _ in range(300):
+        b = (rng.integers(-2, 3, 80) * (rng.random(80) < 0.5) * rng.uniform(0.99, 1.01, 80)).astype("f")
+        solution = jax.device_get(solve_complementarity(A.astype("f"), b, throw=False))
+        if solution.status != Status.ILL_CONDITIONED:
+            assert solution.success, solution.message
+            assert (A @ solution.x - b >= -2 * solution.error_bound * np.abs(b)).all(where=solution.x == 0)
