@@ -51,7 +51,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         """Run a command in float64, and turn what is wrong with the input into a message."""
-        if "jax" in sys.modules:
+        is_guest = "jax" in sys.modules  # of another Python program
+        if is_guest:
             sys.modules["jax"].config.update("jax_enable_x64", True)
         else:
             os.environ["JAX_ENABLE_X64"] = "1"
@@ -59,6 +60,11 @@ class _Commands(click.Group):
         try:
             with showing_notes():
                 return super().invoke(ctx)
+        except KeyboardInterrupt:
+            if is_guest:
+                raise
+            click.echo("\nAborted!", err=True)
+            os._exit(1)  # a normal exit would wait for the compiled program, which nothing can stop
         except (FileError, ImportError) as error:
             raise BadInput(str(error)) from None
         except MemoryError:

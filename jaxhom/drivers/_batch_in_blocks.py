@@ -4,15 +4,13 @@ One XLA program would use a single core of a CPU, and would be compiled again fo
 a few sizes.
 """
 
-import collections
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable
 from typing import Any
 
 import jax
 
 from .._results import Solution, Status
-from ..runtime import CORES, Footprint, home_of, join_rows, lies_on_cpu, rounded_up, take_rows
+from ..runtime import CORES, Footprint, home_of, in_threads, join_rows, lies_on_cpu, rounded_up, take_rows
 from ._batch import Batch
 from ._batch_passes import begin_all, resume_all
 from ._checked_problem import method_of
@@ -35,12 +33,16 @@ def solve_in_blocks(batch: Batch, options: Options, chunk: int | None, progress:
     workers = CORES if on_cpu else 1
     wanted = _STEPS_OF_A_BAR if progress else _BLOCKS_FOR_A_CORE * workers if on_cpu else 1
     size = _block_size(batch.size, footprint, chunk or footprint.chunk(on_cpu), wanted, on_cpu)
-    shared, static = jax.device_put(batch.shared, device), {"options": options, "chunk": chunk, "on_cpu": on_cpu}
+    shared, static = jax.device_put(batch.shared, device), (options, chunk, on_cpu)
 
     def run(program: Any, others: dict[int, Any], title: str) -> dict[int, Solution]:
         """`program` on the blocks that start at these rows, each with one other argument."""
         blocks = (Batch(shared, take_rows(batch.stacked, start, size, device)) for start in others)
-        results = _in_parallel(program, zip(blocks, others.values(), strict=True), static, min(workers, len(others)))
+        arguments, threads = zip(blocks, others.values(), strict=True), min(workers, len(others))
+        if threads > 1 or batch.shapes_of_one().may_call_back:
+            results = in_threads(program, arguments, threads, *static)
+        else:
+            results = (jax.block_until_ready(program(*own, *static)) for own in arguments)
         return dict(zip(others, with_bar(results, len(others), title) if progress else results, strict=True))
 
     rows = {start: min(size, batch.size - start) for start in range(0, batch.size, size)}
@@ -67,24 +69,3 @@ def _block_size(systems: int, footprint: Footprint, chunk: int, wanted: int, on_
     width = min(chunk, rounded_up(-(-systems // chunks), digits=3))  # padding wastes at most a quarter
     share = min(max(cheap // 2, systems // wanted), _ACCELERATOR_CHEAP // footprint.each)
     return max(width, rounded_up(share + 1, digits=1) // 2)
-
-
-def _in_parallel(program: Any, arguments: Iterator[tuple], static: dict[str, Any], workers: int) -> Iterator[Solution]:
-    """The results in order. Arguments may be copies, so they are made only just before their turn."""
-    if workers == 1:
-        yield from (jax.block_until_ready(program(*own, **static)) for own in arguments)
-        return
-    executable: Callable[..., Solution] | None = None
-    pending: collections.deque[Future[Solution]] = collections.deque()
-    with ThreadPoolExecutor(workers) as pool:
-        for own in arguments:
-            # It is compiled in this thread, where JAX's contexts are in force.
-            executable = executable or program.lower(*own, **static).compile()
-            pending.append(pool.submit(_finish, executable, own))
-            if len(pending) > 2 * workers:
-                yield pending.popleft().result()
-        yield from (future.result() for future in pending)
-
-
-def _finish(executable: Callable[..., Solution], arguments: tuple) -> Solution:
-    return jax.block_until_ready(executable(*arguments))

@@ -21,9 +21,7 @@ _RESUMED_OF_ANY = 256  # systems at once, if the size of the batch is a symbol
 _DIFFERENTIATED = 2**24  # numbers in a chunk of dF, on any device
 
 
-def begin_all(
-    batch: Batch, rows: Count | None = None, *, options: Options, chunk: int | None, on_cpu: bool
-) -> Solution:
+def begin_all(batch: Batch, rows: Count | None, options: Options, chunk: int | None, on_cpu: bool) -> Solution:
     """The first pass, over all systems or the first `rows` of them."""
     batch = batch.for_chunks(options, on_cpu)
 
@@ -35,7 +33,7 @@ def begin_all(
     return map_in_chunks(begin, batch.stacked, footprint, chunk, on_cpu, rows)
 
 
-def resume_all(batch: Batch, begun: Solution, *, options: Options, chunk: int | None, on_cpu: bool) -> Solution:
+def resume_all(batch: Batch, begun: Solution, options: Options, chunk: int | None, on_cpu: bool) -> Solution:
     """The second pass: gather the systems that the first left open into chunks of their own, and finish them."""
     waiting, size = begun.status == Status.NEEDS_CONTINUATION, batch.size
     share = min(size, max(size // _RESUMED_SHARE, _RESUMED_AT_LEAST)) if isinstance(size, int) else _RESUMED_OF_ANY
@@ -64,7 +62,7 @@ def solve_vmapped(batch: Batch, options: Options) -> Solution:
 
     def both_passes(batch: Batch, on_cpu: bool) -> Solution:
         chunk = chunk_under_vmap(batch.stacked, batch.for_chunks(options, on_cpu).footprint(options), on_cpu)
-        begun = begin_all(batch, options=options, chunk=chunk, on_cpu=on_cpu)
+        begun = begin_all(batch, None, options=options, chunk=chunk, on_cpu=on_cpu)
         if method_of(options).resumes and batch.size != 0:
             return resume_all(batch, begun, options=options, chunk=None, on_cpu=on_cpu)
         return begun

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from ..linear import LinearSolver
+from ..linear import LinearSolver, may_call_back
 from ..method import Method
 from ..runtime import Vector, common_dtype, own_dtype, real_array
 from ..tensors import Padded, Polynomial, Tensor, as_nonnegative, as_tensor, merged
@@ -20,6 +20,10 @@ class Problem(NamedTuple):
     x0: Any = None
     tol: Any = None
     linear_solver: LinearSolver | None = None
+
+    @property
+    def may_call_back(self) -> bool:
+        return may_call_back(self.linear_solver, *(self.A.tensors if isinstance(self.A, Terms) else [self.A]))
 
 
 class Options(NamedTuple):

@@ -9,7 +9,7 @@ from jax.sharding import Mesh
 from jaxtyping import Array
 
 from .._results import Solution, Status
-from ..runtime import Flag, for_platform, is_traced, is_tracing, unfoldable, without_derivatives
+from ..runtime import Flag, for_platform, interruptibly, is_traced, is_tracing, read, unfoldable, without_derivatives
 from ._batch import Batch
 from ._batch_in_blocks import solve_in_blocks, with_bar
 from ._batch_passes import begin_all, differentiable_all, resume_all
@@ -48,9 +48,10 @@ def solve_many(batch: Batch, options: Options, chunk: int | None, mesh: Mesh | N
 
 def _solve_whole(batch: Batch, plan: _Plan) -> Solution:
     """Each pass as one program."""
-    solutions, any_waiting = _begin(batch, plan)
-    if method_of(plan.options).resumes and batch.size != 0 and (is_traced(any_waiting) or jax.device_get(any_waiting)):
-        solutions = _resume(batch, solutions, plan)
+    calls_back = batch.shapes_of_one().may_call_back
+    solutions, any_waiting = interruptibly(_begin, batch, plan, calls_back)
+    if method_of(plan.options).resumes and batch.size != 0 and (is_traced(any_waiting) or read(any_waiting)):
+        solutions = interruptibly(_resume, (batch, solutions), plan, calls_back)
     return finished(solutions)
 
 
@@ -59,14 +60,15 @@ def _begin(batch: Batch, plan: _Plan) -> tuple[Solution, Flag]:
     """With a flag that every process can read, even where it holds only some of the statuses."""
 
     def begin(share: Batch, _: None) -> Solution:
-        return for_platform(functools.partial(begin_all, options=plan.options, chunk=plan.chunk), share)
+        return for_platform(functools.partial(begin_all, options=plan.options, chunk=plan.chunk), share, None)
 
     solutions = on_each_device(begin, unfoldable(batch), None, plan.mesh)
     return solutions, (solutions.status == Status.NEEDS_CONTINUATION).any()
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _resume(batch: Batch, begun: Solution, plan: _Plan) -> Solution:
+@functools.partial(jax.jit, static_argnums=1)
+def _resume(arrays: tuple[Batch, Solution], plan: _Plan) -> Solution:
+    batch, begun = arrays
     resume = functools.partial(resume_all, options=plan.options, chunk=plan.chunk)
     return on_each_device(functools.partial(for_platform, resume), unfoldable(batch), begun, plan.mesh)
 

@@ -5,7 +5,18 @@ import functools
 
 from .._results import Solution, Status
 from ..linear import LinearSolver
-from ..runtime import Count, Vector, compiled, is_traced, read, unfoldable, when_vmapped, without_derivatives
+from ..runtime import (
+    Count,
+    Vector,
+    compiled,
+    interruptibly,
+    is_traced,
+    read,
+    unfoldable,
+    when_vmapped,
+    without_derivatives,
+)
+from ..tensors import Tensor
 from ._batch import Batch
 from ._batch_passes import solve_vmapped
 from ._checked_problem import Task, method_of
@@ -31,11 +42,13 @@ def solve_one(problem: Problem, options: Options) -> Solution:
 
 def _solve_concrete(problem: Problem, options: Options, solver: LinearSolver | None) -> Solution:
     problem = problem._replace(linear_solver=solver)
-    solution = _begin(problem, options)
+    solution = interruptibly(_begin, problem, options, problem.may_call_back)
     if is_traced(solution.status):  # a jitted function has closed over all the inputs
         return _solve(problem, options)
     if read(solution.status) == Status.NEEDS_CONTINUATION and method_of(options).resumes:
-        return finished(_resume((problem, solution.stats.evaluations), options))
+        searches_on_host = isinstance(problem.A, Tensor) and problem.A.traits.coordinates
+        calls_back = searches_on_host or problem.may_call_back
+        return finished(interruptibly(_resume, (problem, solution.stats.evaluations), options, calls_back))
     return solution
 
 

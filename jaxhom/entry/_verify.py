@@ -10,11 +10,12 @@ from jax import lax
 
 from .._results import Enclosure, Solution
 from ..drivers import Problem, make_system
-from ..linear import LinearSolver, check_solver, choose_solver, solvers_at_hand
+from ..linear import LinearSolver, check_solver, choose_solver, may_call_back, solvers_at_hand
 from ..proof import check_kind, enclose, widened
 from ..runtime import (
     common_dtype,
     compiled,
+    interruptibly,
     is_traced,
     is_tracing,
     numpy_array,
@@ -63,7 +64,8 @@ def verify(A: Any, b: Any, x: Any, *, linear_solver: LinearSolver | None = None)
         return _verify((*arrays, linear_solver), dtype)
     if linear_solver is None and isinstance(A, Tensor) and A.traits.wide_mesh:
         linear_solver = solvers_at_hand(A)[0]
-    return jax.block_until_ready(_verify((*arrays, linear_solver), dtype))  # JAX may share a NumPy array
+    enclosure = interruptibly(_verify, (*arrays, linear_solver), dtype, may_call_back(linear_solver, A))
+    return jax.block_until_ready(enclosure)  # JAX may share a NumPy array
 
 
 def _dtypes(value: Any) -> list[np.dtype | None]:

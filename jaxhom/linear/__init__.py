@@ -1,6 +1,6 @@
 """Solvers for the linear systems of Newton's method, whose matrices are M-matrices with a diagonal near 1."""
 
-from ._automatic import check_solver, choose_solver, solvers_at_hand
+from ._automatic import check_solver, choose_solver, may_call_back, solvers_at_hand
 from ._base import LinearSolver, Operator, full_accuracy
 from ._checked import checked_solve
 from ._dense import DenseDirect

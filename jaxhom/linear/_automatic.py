@@ -53,6 +53,13 @@ def choose_solver(A: Tensor, wanted: LinearSolver | None = None) -> LinearSolver
     return Krylov()
 
 
+def may_call_back(wanted: LinearSolver | None, *tensors: Any) -> bool:
+    """Whether the `wanted` solver, or else the default for one of these tensors or arrays, runs on the host."""
+    if wanted is not None:
+        return wanted.on_host
+    return any(isinstance(A, Tensor) and choose_solver(A).on_host for A in tensors)
+
+
 def solvers_at_hand(A: Tensor) -> list[LinearSolver]:
     """For a call that is not traced, and so may use the host: the solvers to try until one converges."""
     usual, traits = choose_solver(A), A.traits

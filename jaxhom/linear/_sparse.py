@@ -88,9 +88,9 @@ class _Holder(threading.Thread):
 
 @atexit.register
 def _drop_all_factors() -> None:
-    """If Python's exit finds a thread that still has factors, SciPy raises there, and the exit status becomes 120."""
+    """If Python's exit finds a thread that has factors, or after Ctrl-C still makes them, SciPy raises or crashes."""
     for thread in threading.enumerate():
-        if isinstance(thread, _Holder) and thread.factors is not None:
+        if isinstance(thread, _Holder):
             thread.released.put(None)
             thread.join()
 

@@ -37,4 +37,5 @@ from ._platform import CORES, by_platform, for_platform, home_of, lies_on_cpu
 from ._records import exportable, is_readable, show
 from ._rows import join_rows, rounded_up, take_rows
 from ._sharding import compiled, placed_automatically
+from ._threads import in_threads, interruptibly
 from ._varying import without_marks

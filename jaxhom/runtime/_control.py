@@ -40,9 +40,12 @@ def without_derivatives(tree: State) -> State:
 
 
 def read(status: Count) -> int:
-    """A concrete number. Asking for it is deliberate, whatever `jax.transfer_guard` says."""
+    """A concrete number. Asking for it is deliberate, whatever `jax.transfer_guard` says.
+
+    `item` alone would wait too, but deaf to Ctrl-C.
+    """
     with jax.transfer_guard_device_to_host("allow"):
-        return status.item()
+        return status.block_until_ready().item()
 
 
 def unfoldable(tree: State) -> State:
