@@ -38,10 +38,12 @@ def _may_have_underflowed(system: System, x: Vector, at_large: Vector) -> Mask:
     """Whether a row could have lost a term that matters, since a part of its product was too small for the dtype.
 
     That part is some x times an entry, and the other x are large; or it is a product of x alone, and the rest is large.
+    Stored entries are multiplied in before the last x.
     """
     assert isinstance(system.A, Polynomial)
     info, degree = jnp.finfo(x.dtype), system.A.degree
-    small_product = jnp.where(system.support, x, 1).min() ** degree < info.tiny
+    are_stored = all(isinstance(term, Monomials | DenseTensor | SparseTensor) for term in system.A.terms)
+    small_product = jnp.where(system.support, x, 1).min() ** (degree - are_stored) < info.tiny
     rest = jnp.maximum(x.max(), 1) ** (degree - 1) + jnp.where(small_product, at_large, 0)
     return ~(info.tiny / info.eps * rest <= x)
 

@@ -61,7 +61,8 @@ class Monomials(Tensor):
         return row_sums(terms, self.rows, self.n, long=True)
 
     def contract(self, x: Vector) -> Vector:
-        return self._row_sums(self.values * self._factors(x).prod(axis=0))
+        factors = self._factors(x)  # the product of all may leave the range, but that of all but one is about 1 / value
+        return self._row_sums(self.values * factors[1:].prod(axis=0) * factors[0])
 
     def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
         factors = self._factors(x)
