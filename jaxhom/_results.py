@@ -2,6 +2,7 @@
 
 import dataclasses
 import enum
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -188,7 +189,7 @@ class Solution(Outcome):
     path: Path | None
 
 
-@exportable
+@functools.partial(exportable, version=2)
 class PerronPair(Outcome):
     """The spectral radius of a nonnegative tensor, and its positive eigenvector.
 
@@ -198,12 +199,14 @@ class PerronPair(Outcome):
         vector: x > 0 with B x^(m-1) = λ x^(m-1) and sum 1; NaN unless `success`.
         lower, upper: a bracket of ρ(B) that allows for rounding. It holds for any finite B ≥ 0, whatever the status.
         steps: the evaluations of B that the iteration took.
+        vector_error: how far off an entry of `vector` may be, as a share of the largest one; infinite where nothing is
+            known. It is None in a pair from an export of version 1.
 
     Example:
         >>> import jaxhom
         >>> pair = jaxhom.perron([[1.0, 1], [3, 3]])
-        >>> print(pair.success, pair.lower <= 4 <= pair.upper)
-        True True
+        >>> print(pair.success, pair.lower <= 4 <= pair.upper, pair.vector_error < 1e-4)
+        True True True
     """
 
     value: Scalar
@@ -211,6 +214,7 @@ class PerronPair(Outcome):
     lower: Scalar
     upper: Scalar
     steps: Count
+    vector_error: Scalar | None = None
 
 
 @exportable

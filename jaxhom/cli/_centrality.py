@@ -87,7 +87,7 @@ def centrality(
         if method == "katz":
             scores, facts = _katz(tensor_of(record, source), len(labels), damping or _DAMPING)
         else:
-            scores, facts = _empty_row(record, n, source) or _eigenvector(tensor_of(record, source))
+            scores, facts = _empty_row(record, n, source) or _eigenvector(tensor_of(record, source), source)
     facts = {**facts, "method": method, "nodes": len(labels), "nodes_left_out": n - len(labels)}
     if not facts["success"]:
         facts["message"] = as_in_files(facts["message"], {"B": source})
@@ -159,12 +159,18 @@ def _empty_row(record: Record, n: int, source: Source) -> tuple[None, dict[str, 
         "message": message,
         "eigenvalue": math.nan,
         "bracket": [0.0, upper],
+        "vector_error": math.inf,
     }
 
 
-def _eigenvector(B: Any) -> tuple[Any, dict[str, Any]]:
-    pair, ending = perron_pair(B)
-    return pair.vector, {**ending, "eigenvalue": float(pair.value), "bracket": [float(pair.lower), float(pair.upper)]}
+def _eigenvector(B: Any, source: Source) -> tuple[Any, dict[str, Any]]:
+    from ..entry._perron import doubt_about_vector
+
+    pair, ending = perron_pair(B, only_radius=False)
+    if doubt := doubt_about_vector(pair):
+        source.warn(f"{doubt}; --method katz has no such trouble")
+    radius = {"eigenvalue": float(pair.value), "bracket": [float(pair.lower), float(pair.upper)]}
+    return pair.vector, {**ending, **radius, "vector_error": float(pair.vector_error)}
 
 
 def _katz(B: Any, n: int, damping: float) -> tuple[Any, dict[str, Any]]:

@@ -14,11 +14,11 @@ from ._results import attempt
 _MOST_APART = 4  # components that are taken one by one, since each is compiled anew; the rest are taken together
 
 
-def perron_pair(B: Any) -> tuple[Any, dict[str, Any]]:
+def perron_pair(B: Any, only_radius: bool = True) -> tuple[Any, dict[str, Any]]:
     """The pair and how it ended, with its progress shown."""
     from ..entry._perron import watched_perron
 
-    return attempt(watched_perron, B, show_step)
+    return attempt(watched_perron, B, show_step, only_radius)
 
 
 def bracket(record: Record, source: Source) -> tuple[float, float]:

@@ -20,7 +20,7 @@ import jax.numpy as jnp
 
 from .._results import RUNNING, Path, Solution, Status, first_status
 from ..runtime import Count, Flag, Scalar, Vector, matmul
-from ._own_curve import CLOSE, Homotopy, Memory, judge, scale_of, solution_at, solve_newton
+from ._own_curve import CLOSE, Homotopy, Memory, is_from_zero, judge, scale_of, solution_at, solve_newton
 from ._predictor_corrector import STRETCH, Anchor, Course, Local, Move, Trial, follow
 
 _LONGEST = 3.0  # lengths are relative, so x may then grow fourfold in a step
@@ -46,7 +46,9 @@ class Arclength(eqx.Module):
 class _Frame(NamedTuple):
     """What the steps from a point of the curve need to know."""
 
-    units: Vector  # of z, such that x as a whole weighs as much as t, and the tangent has length 1
+    # In lengths, z is multiplied by these, so that x as a whole weighs as much as t and the tangent has length 1.
+    # To divide by units instead would overflow, since XLA turns two divisions into one by a product.
+    weights: Vector
     start: Vector  # the first point of the curve
     memory: Memory
 
@@ -62,8 +64,8 @@ def follow_by_arclength(H: Homotopy, x0: Vector, tol: Scalar | None, max_steps: 
         first_frame=_Frame(jnp.ones_like(z0), z0, Memory.before(z0)),
     )
     end = follow(functools.partial(_evaluate, H, tol), course, z0, max_steps, save_path)
-    in_z = solution_at(end)
-    t = jnp.where(in_z.success, 1, end.anchor.x[-1])
+    in_z = solution_at(end, end.anchor.frame.memory, len(x0))
+    t = jnp.where(in_z.success, 1, jnp.where(in_z.status == Status.BAD_START, 0, end.anchor.x[-1]))
     path = end.path and Path(end.path.x[:, -1], end.path.x[:, :-1], end.path.count)
     # Where the curve is about to turn, a rounding of t moves x far.
     estimate = in_z.error_bound + jnp.where(in_z.success, jnp.finfo(t.dtype).eps / end.local.tangent[-1], 0)
@@ -72,8 +74,8 @@ def follow_by_arclength(H: Homotopy, x0: Vector, tol: Scalar | None, max_steps: 
 
 def _predict(move: Move, anchor: Anchor, step: Scalar) -> tuple[Vector, Scalar]:
     """Euler's step. It stops at t = 1, and at the start of the curve if that lies straight ahead."""
-    to_start = (anchor.frame.start - anchor.x) / anchor.frame.units
-    ahead = matmul(to_start, anchor.tangent / anchor.frame.units)
+    to_start = (anchor.frame.start - anchor.x) * anchor.frame.weights
+    ahead = matmul(to_start, anchor.tangent * anchor.frame.weights)
     step = jnp.where(ahead > _LEAST_COSINE * jnp.linalg.norm(to_start), jnp.minimum(step, ahead), step)
 
     t, slope = anchor.x[-1], anchor.tangent[-1]
@@ -90,36 +92,38 @@ def _evaluate(H: Homotopy, tol: Scalar | None, trial: Trial) -> Local:
     landing = t == 1
     holds_t = trial.starting | landing
     scale = jnp.append(scale_of(x, anchor.x[:-1], memory.extent[:-1]), jnp.maximum(jnp.abs(t), 1))
-    units = jnp.where(is_t, scale, scale * len(x) ** 0.5)
-    old_units, heading = anchor.frame.units, anchor.tangent / anchor.frame.units
+    is_at_zero = is_from_zero(trial, memory, len(x)) & ~x.any()  # x then has no size yet, and the next step is in t
+    weights = jnp.where(is_t, 1, jnp.where(is_at_zero, 0, len(x) ** -0.5)).astype(z.dtype) / scale
+    old_weights, heading = anchor.frame.weights, anchor.tangent * anchor.frame.weights
 
     value, DH = H(x, t), jax.jacfwd(lambda z: H(z[:-1], z[-1]))(z)
-    last_row = jnp.where(holds_t, is_t.astype(z.dtype), heading / old_units)
+    last_row = jnp.where(holds_t, is_t.astype(z.dtype), heading * old_weights)
     pace = jnp.where(landing, anchor.tangent[-1], 1)  # so that the tangent is dz/ds on landing too
     jacobian, rhs = jnp.vstack([DH, last_row]), jnp.stack([jnp.pad(-value, (0, 1)), jnp.where(is_t, pace, 0)], axis=1)
-    newton = solve_newton(jacobian, memory.jacobian.at[-1].set(last_row), rhs, scale)
+    newton = solve_newton(jacobian, memory.jacobian.at[-1].set(last_row), rhs, z)
     newton = newton._replace(correction=jnp.where(holds_t & is_t, 0, newton.correction))
-    tangent = _normalised(newton.tangent / units) * units
+    tangent = newton.tangent / _length(newton.tangent * weights)
 
     # Points must be accurate enough to tell whether the curve has come back to its start.
     close = jnp.minimum(jnp.maximum(0 if tol is None else tol, jnp.finfo(z.dtype).eps ** 0.5), CLOSE)
-    local = judge(trial, memory, value, jacobian, newton, scale, close, tol, at_end=landing)
+    local = judge(trial, memory, value, jacobian, newton, scale, close, tol, at_end=landing, n=len(x))
     # A curve that only creeps towards t = 1 has not reached it, though rounding may make H vanish there.
     crosses_properly = jnp.where(landing, ~_stands_still(t, tangent), t + newton.correction[-1] < 1)
-    bends_gently = matmul(heading, _normalised(newton.tangent / old_units)) > _LEAST_COSINE
+    new_heading = newton.tangent * old_weights
+    bends_gently = matmul(heading, new_heading) > _LEAST_COSINE * _length(new_heading)
     allowed = trial.starting | (crosses_properly & bends_gently)
     return local._replace(
         tangent=tangent,
         solved=allowed & local.solved,
         near=allowed & local.near,
         hopeful=allowed & local.hopeful,
-        frame=_Frame(units, jnp.where(trial.starting, z + newton.correction, anchor.frame.start), local.frame),
+        frame=_Frame(weights, jnp.where(trial.starting, z + newton.correction, anchor.frame.start), local.frame),
     )
 
 
-def _normalised(v: Vector) -> Vector:
-    v = v / jnp.abs(v).max()  # so that the squares stay in range
-    return v / jnp.linalg.norm(v)
+def _length(v: Vector) -> Scalar:
+    largest = jnp.abs(v).max()
+    return largest * jnp.linalg.norm(v / largest)  # so that the squares stay in range
 
 
 def _stands_still(t: Scalar, tangent: Vector) -> Flag:
@@ -137,15 +141,15 @@ def _prospect(before: Anchor, after: Anchor, stuck: Flag) -> Count:
 
 def _has_closed(before: Anchor, after: Anchor) -> Flag:
     """Whether the step came from behind the start, and ended on it with t rising as it did at first."""
-    start, units = after.frame.start, after.frame.units
-    from_behind = matmul((start - before.x) / units, before.tangent / units) > 0
-    arrived = jnp.linalg.norm((start - after.x) / units) <= jnp.finfo(start.dtype).eps ** 0.5
+    start, weights = after.frame.start, after.frame.weights
+    from_behind = matmul((start - before.x) * weights, before.tangent * weights) > 0
+    arrived = jnp.linalg.norm((start - after.x) * weights) <= jnp.finfo(start.dtype).eps ** 0.5
     return from_behind & arrived & (after.tangent[-1] > 0)
 
 
 def _runs_away(anchor: Anchor, stuck: Flag) -> Flag:
     """Whether t has fallen far, or x has grown far and t no longer moves. Growth alone may still lead to t = 1."""
-    x, t, x0 = anchor.x[:-1], anchor.x[-1], anchor.frame.start[:-1]
+    x, t, first_size = anchor.x[:-1], anchor.x[-1], anchor.frame.memory.first_size
     far = jnp.finfo(t.dtype).eps ** _FAR
-    has_grown = jnp.abs(x).max() > far * scale_of(x0, x0, x0).max()
+    has_grown = (first_size > 0) & (jnp.abs(x).max() > far * first_size)
     return (t < -far) | (has_grown & (stuck | _stands_still(t, anchor.tangent)))

@@ -1,14 +1,14 @@
 """The derivative of the end of a user's curve."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
-from ..linear import pivoted_solve
-from ..runtime import Closure, Vector, matmul
-from ..system import attach, push_forward, shielded
+from ..linear import Pivoted, checked_change, equilibrated
+from ..runtime import Closure, Scaled, Vector, exponent_of, matmul
+from ..system import attach, push_forward, shielded, solve_scaled
 
 
 def differentiable_end(H: Closure, x: Vector) -> Vector:
@@ -17,14 +17,14 @@ def differentiable_end(H: Closure, x: Vector) -> Vector:
 
 
 def _tangent(H: Closure, x: Vector, tangents: Any) -> Vector:
-    """Solve D_xH dx = -dH at t = 1. A failed curve has derivative 0."""
+    """Solve D_xH dx = -dH at t = 1. A failed curve has derivative 0, and a solve that fails its check gives NaN."""
     solved, one = ~jnp.isnan(x).any(), jnp.ones((), x.dtype)
     function, point = shielded(solved, H, x)
     D_xH = jnp.where(solved, jax.jacfwd(function)(point, one), jnp.eye(len(x), dtype=x.dtype))
-    dx = lax.custom_linear_solve(
-        lambda v: matmul(D_xH, v),
-        -push_forward(lambda H, x: H(x, one), H, x, tangents, solved),
-        solve=lambda _, rhs: pivoted_solve(D_xH, rhs),
-        transpose_solve=lambda _, rhs: pivoted_solve(D_xH.T, rhs),
-    )
-    return jnp.where(solved, dx, 0)
+
+    def solve(sources: Sequence[Scaled], transposed: bool) -> Scaled:
+        M = equilibrated(D_xH, jnp.where(solved, x, 0))
+        return checked_change(Pivoted(), M.T if transposed else M, sources, len(x) ** 0.5 * jnp.finfo(x.dtype).eps)
+
+    by_H, unscaled = push_forward(lambda H, x: H(x, one), H, x, tangents, solved), exponent_of(one)
+    return jnp.where(solved, solve_scaled(lambda v: matmul(D_xH, v), solve, [Scaled(-by_H, unscaled)], unscaled), 0)

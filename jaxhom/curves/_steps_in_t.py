@@ -15,8 +15,8 @@ def follow_in_t(H: Homotopy, x0: Vector, tol: Scalar | None, max_steps: int, sav
     def evaluate(trial: Trial) -> Local:
         x, t, scale = trial.x, trial.t, scale_of(trial.x, trial.anchor.x, trial.frame.extent)
         value, (D_xH, D_tH) = H(x, t), jax.jacfwd(H, argnums=(0, 1))(x, t)
-        newton = solve_newton(D_xH, trial.frame.jacobian, -jnp.stack([value, D_tH], axis=1), scale)
-        return judge(trial, trial.frame, value, D_xH, newton, scale, CLOSE, tol, at_end=t == 1)
+        newton = solve_newton(D_xH, trial.frame.jacobian, -jnp.stack([value, D_tH], axis=1), x)
+        return judge(trial, trial.frame, value, D_xH, newton, scale, CLOSE, tol, at_end=t == 1, n=len(x))
 
-    course = Course(first_frame=Memory.before(x0))
-    return solution_at(follow(evaluate, course, x0, max_steps, save_path))
+    end = follow(evaluate, Course(first_frame=Memory.before(x0)), x0, max_steps, save_path)
+    return solution_at(end, end.anchor.frame, len(x0))

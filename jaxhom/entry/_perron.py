@@ -1,12 +1,16 @@
 """The entry point for the Perron pair B x^p = λ x^p of a nonnegative tensor."""
 
+import math
 from typing import Any
+
+import jax
 
 from .._results import PerronPair, SolveError, Status
 from ..drivers import PerronOptions, find_pair, nonnegative_tensor
 from ..linear import LinearSolver, check_solver
-from ..runtime import is_traced, read, whole_number
+from ..runtime import is_traced, read, warn, whole_number
 from ..spectral import Watch
+from ..system import WORST_BOUND
 from ._arguments import as_argument, as_tolerance
 from ._functions import with_reusable_functions
 from ._messages import precision_hint
@@ -25,13 +29,14 @@ def perron(
 ) -> PerronPair:
     """The Perron pair of a nonnegative tensor, by power steps while they converge quickly and then by Noda's steps.
 
-    The call is compiled, and works under `jit`, `vmap` and differentiation.
+    The call is compiled, and works under `jit`, `vmap` and differentiation. `success` is about the spectral radius. The
+    vector can be far less accurate: its error is in `vector_error`, and an eager call warns if that exceeds 0.01.
 
     Args:
         B: an array of shape (n, ..., n), or a tensor of any kind.
         tol: the relative width of the bracket to reach; by default a few units of rounding.
         max_steps: the limit on evaluations of B.
-        linear_solver: for Noda's steps and for derivatives; by default the one that suits B.
+        linear_solver: for Noda's steps, `vector_error` and derivatives; by default the one that suits B.
         throw: whether a failure raises `SolveError`. `Status.REDUCIBLE` never raises, since the bracket is still an
             answer, and nor does anything under a trace.
 
@@ -41,12 +46,28 @@ def perron(
         >>> print(pair.value.round(4), pair.vector.round(4))
         4.0 [0.25 0.75]
     """
-    return _perron(B, tol, check_solver(linear_solver), PerronOptions(whole_number(max_steps, "max_steps")), throw)
+    pair = _perron(B, tol, check_solver(linear_solver), PerronOptions(whole_number(max_steps, "max_steps")), throw)
+    if doubt := doubt_about_vector(pair):
+        warn(doubt + (". A smaller tol may help" if tol is not None else ""))
+    return pair
 
 
-def watched_perron(B: Any, watch: Watch) -> PerronPair:
-    """`perron(B)` for the commands, which show each step."""
-    return _perron(B, None, None, PerronOptions(_MAX_STEPS, watch), throw=True)
+def watched_perron(B: Any, watch: Watch, only_radius: bool) -> PerronPair:
+    """`perron(B)` for the commands, which show each step and give their own warnings."""
+    return _perron(B, None, None, PerronOptions(_MAX_STEPS, watch, only_radius), throw=True)
+
+
+def doubt_about_vector(pair: PerronPair) -> str | None:
+    """A warning, if the pair is concrete and counts as solved, but its vector may have under two digits."""
+    if is_traced(pair.status) or read(pair.status) != Status.SUCCESS:
+        return None
+    if (error := float(jax.device_get(pair.vector_error))) <= WORST_BOUND:
+        return None
+    size = f"be off by {error:.2g} of its largest entry" if math.isfinite(error) else "have no correct digit"
+    return (
+        f"the spectral radius is right, but the Perron vector may {size}, since parts of the network are barely "
+        f"connected or far apart{precision_hint(Status.ILL_CONDITIONED, pair.vector.dtype)}"
+    )
 
 
 def _perron(B: Any, tol: float | None, solver: LinearSolver | None, options: PerronOptions, throw: bool) -> PerronPair:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..runtime import Flag, Mask, Matrix, Scalar, Vector, fixed_point
+from ..runtime import Flag, Mask, Matrix, Scalar, Vector, fixed_point, matmul
 from ..tensors import Entries, Tensor, Traits
 
 _FULL_ACCURACY = 0.6  # eps to this power costs no Newton step: two solves that accurate reach the last digit
@@ -28,6 +28,11 @@ class Operator(NamedTuple):
     transposed: bool = False
     row_scales: Vector | float = 1.0  # what the rows of the Jacobian were multiplied by
     free: Mask | bool = True  # the unknowns that are not held fixed
+    any_signs: bool = False  # otherwise it is I - N with N ≥ 0
+
+    def absolute(self, v: Vector) -> Vector:
+        """|M| v, with the two parts of a diagonal entry counted apart."""
+        return matmul(jnp.abs(self.matrix()), v) if self.any_signs else 2 * v - self.apply(v)
 
     @property
     def T(self) -> "Operator":
@@ -57,7 +62,7 @@ class LinearSolver(eqx.Module):
         return self.solve(M, rhs, tolerance)[0]
 
     def stronger(self) -> tuple["LinearSolver", ...]:
-        """What a `checked_solve` goes on to, in this order, when this solver makes no more progress."""
+        """What a checked solve goes on to, in this order, when this solver makes no more progress."""
         return ()
 
     def accuracy(self, residual: Scalar, allowance: float) -> Scalar:

@@ -28,10 +28,20 @@ from ._conversion import (
     own_dtype,
     real_array,
     rounded_to,
+    warn,
     warn_if_cut,
     whole_number,
 )
-from ._floats import bits_of, exponent_of, is_subnormal, largest_magnitude, power_of_two_near, root, times_power_of_two
+from ._floats import (
+    Scaled,
+    bits_of,
+    exponent_of,
+    is_subnormal,
+    largest_magnitude,
+    power_of_two_near,
+    root,
+    times_power_of_two,
+)
 from ._other_arrays import is_instance, numpy_array
 from ._platform import CORES, by_platform, for_platform, home_of, lies_on_cpu
 from ._records import exportable, is_readable, show

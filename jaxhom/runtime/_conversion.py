@@ -59,17 +59,17 @@ def rounded_to(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def warn_if_cut(value: Any, name: str) -> None:
     """Warn when `value` is a float64 array that JAX, as configured, will hold as float32."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.dtype.itemsize > default_float().itemsize:
-        warnings.warn(
+        warn(
             f"{name} is {value.dtype} and is cut to {default_float()}; to keep float64, call "
-            'jax.config.update("jax_enable_x64", True) at start-up',
-            stacklevel=_depth_of_caller(),
+            'jax.config.update("jax_enable_x64", True) at start-up'
         )
 
 
-def _depth_of_caller() -> int:
-    """How far up the stack the user's code is, for a warning that names the user's line."""
-    packages = (frame.f_globals.get("__package__") or "" for frame, _ in traceback.walk_stack(sys._getframe(1)))
-    return next((depth for depth, name in enumerate(packages, 1) if not name.startswith(("jaxhom", "equinox"))), 1)
+def warn(message: str) -> None:
+    """A warning that names the user's line."""
+    packages = (frame.f_globals.get("__package__") or "" for frame, _ in traceback.walk_stack(sys._getframe()))
+    depth = next((depth for depth, name in enumerate(packages, 1) if not name.startswith(("jaxhom", "equinox"))), 1)
+    warnings.warn(message, stacklevel=depth)
 
 
 def float_array(value: Any, name: str, dtype: np.dtype | None = None) -> Array:

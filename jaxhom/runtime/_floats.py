@@ -1,10 +1,12 @@
 """Exponents, exact powers of two and roots of floating-point numbers."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from ._arrays import Count, Scalar
+from ._arrays import Count, Scalar, Vector
 
 
 def bits_of(x: Array) -> Int[Array, "..."]:
@@ -32,6 +34,16 @@ def times_power_of_two(x: Array, exponent: Count | int) -> Array:
         x = x * lax.bitcast_convert_type((part + info.maxexp - 1) << info.nmant, x.dtype)
         exponent = exponent - part
     return x
+
+
+class Scaled(NamedTuple):
+    """values · 2^exponent, which need not fit the dtype."""
+
+    values: Vector
+    exponent: Count
+
+    def times_power_of_two(self, exponent: Count) -> Vector:
+        return times_power_of_two(self.values, self.exponent + exponent)
 
 
 def power_of_two_near(x: Scalar) -> tuple[Scalar, Scalar]:

@@ -8,7 +8,6 @@ import numpy as np
 
 Record = TypeVar("Record", bound=type)
 
-_VERSION = b"1"  # of the fields and their order
 _MOST_SHOWN = 12  # numbers of an array; of more, only the ends
 
 
@@ -38,11 +37,14 @@ def show(name: str, fields: dict[str, Any], indent: str = "") -> str:
     return f"{name}(\n{''.join(line(key, value) for key, value in fields.items() if value is not None)}{indent})"
 
 
-def exportable(cls: Record) -> Record:
-    """Let `jax.export` serialise a program that takes or returns this class, all of whose fields are pytrees."""
+def exportable(cls: Record, version: int = 1) -> Record:
+    """Let `jax.export` serialise a program that takes or returns this class, all of whose fields are pytrees.
+
+    A new `version` may only append fields, with defaults that are no leaves. An older export then opens with those.
+    """
 
     def check_version(stored: bytes) -> Any:
-        if stored != _VERSION:
+        if int(stored) > version:
             raise ValueError(f"this {cls.__name__} was exported in version {stored.decode()}; upgrade jaxhom")
         structure: Any = jax.tree.structure(cls(*[0] * len(dataclasses.fields(cls))))
         return structure.node_data()[1]
@@ -50,7 +52,7 @@ def exportable(cls: Record) -> Record:
     jax.export.register_pytree_node_serialization(
         cls,
         serialized_name=f"jaxhom.{cls.__name__}",
-        serialize_auxdata=lambda _: _VERSION,
+        serialize_auxdata=lambda _: str(version).encode(),
         deserialize_auxdata=check_version,
         from_children=lambda _, children: cls(*children),
     )

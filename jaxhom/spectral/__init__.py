@@ -3,3 +3,4 @@
 from ._derivative import differentiable_pair
 from ._iterate import Eigenproblem, Watch
 from ._pair import Progress, begin_pair, resume_pair
+from ._vector_error import vector_error

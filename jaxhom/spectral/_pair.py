@@ -1,5 +1,6 @@
 """The two parts of `perron`, and the verdict on the point that they reach."""
 
+import dataclasses
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -30,7 +31,7 @@ def begin_pair(problem: Eigenproblem) -> tuple[PerronPair, Progress]:
     pair = _verdict(problem, progress, iterate.ratios.min(), finite=jnp.bool(True))
     is_final = _is_usable(iterate) & (negative | (progress.irreducible & (iterate.width <= problem.goal)))
     status = first_status((is_final, pair.status), otherwise=Status.NEEDS_CONTINUATION)
-    return PerronPair(status, pair.value, pair.vector, pair.lower, pair.upper, pair.steps), progress
+    return dataclasses.replace(pair, status=status), progress
 
 
 def resume_pair(problem: Eigenproblem, progress: Progress) -> PerronPair:

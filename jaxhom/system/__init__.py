@@ -3,11 +3,11 @@
 from ._certificate import WORST_BOUND, bound_equation, certify
 from ._checks import check_stored_numbers, check_values, is_plainly_not_homogeneous
 from ._complementarity import complementary_bound
-from ._derivative import attach, differentiable, push_forward, relative_change
+from ._derivative import Jacobian, attach, differentiable, push_forward, solve_scaled
 from ._evidence import EVIDENCE_ROUNDS, disproves
 from ._footprint import footprint
 from ._homotopy import homotopy, jacobian, row_scales
-from ._scaling import centre, headroom
+from ._scaling import centre, derivative_units, headroom
 from ._shield import shielded
 from ._support import greatest_support, greatest_support_among, least_support, links
 from ._system import Sides, System, rounding_allowance

@@ -1,34 +1,39 @@
-"""Derivatives by the implicit function theorem: D_xF dx = -dF for the solution x of F(x) = 0."""
+"""Derivatives by the implicit function theorem: D_xF dx = -dF for the solution x of F(x) = 0.
+
+Neither dF nor the relative change of x need fit the dtype where dx does, and the same goes for a gradient. So every
+change of units is made inside the linear solve, which sees the sizes of a tangent or a cotangent.
+"""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array
 
-from ..linear import LinearSolver, checked_solve
+from ..linear import LinearSolver, checked_change
 from ..runtime import (
+    Count,
     Flag,
     Mask,
+    Scaled,
     Vector,
     chunk_under_vmap,
     for_platform,
     map_in_chunks,
     times_power_of_two,
     unfoldable,
-    when,
     when_vmapped,
 )
 from ..tensors import Polynomial, Slope, Tensor
 from ._footprint import footprint
-from ._homotopy import jacobian, row_scales
-from ._scaling import centre, headroom
+from ._homotopy import jacobian
+from ._scaling import derivative_units
 from ._shield import shielded
 from ._system import rounding_allowance
+from ._zeros import fill_zeros
 
 # From the inputs, the root and the inputs' tangents (None where they are zero) to the root's tangent.
 Rule = Callable[[Any, Vector, Any], Vector]
@@ -58,107 +63,105 @@ def differentiable(A: Tensor, b: Vector, x: Vector, solver: LinearSolver, only_o
 
     `only_on_support` says that A may be singular in the other unknowns.
     """
-    rule = functools.partial(_tangent, only_on_support=only_on_support)
-    return attach(((A, b), solver), x, rule=rule if A.traits.homogeneous else _tangent_of_fixed_point)
+    return attach(((A, b), solver), x, rule=functools.partial(_tangent, only_on_support=only_on_support))
 
 
 def _tangent(
     inputs: tuple[tuple[Tensor, Vector], LinearSolver], x: Vector, tangents: Any, only_on_support: bool
 ) -> Vector:
-    """Solve J dx = db - dA x^p, in the units of the solve itself."""
-    (A, b), solver = inputs
+    """Solve J dx = db - dA x^p."""
+    ((A, b), solver), (dA, db) = inputs, tangents[0]
     A, p, solved = unfoldable(A), A.order - 1, ~jnp.isnan(x[0])
-    is_matrix = p == 1 and A.traits.entries_known  # a function of order 2 need not be linear
-    point = _point_for_matrix(*lax.stop_gradient((A, b, x, solver)), only_on_support) if is_matrix else x
-    inside = solved & (point > 0)
-    x, point, d = jnp.where(inside, x, 0), jnp.where(inside, point, 0), jnp.where(inside, A.diagonal(), 1)
-    centred, exponent = centre(point, inside, headroom(d, inside, p))
-    z = times_power_of_two(x, -exponent) if is_matrix else centred
-
-    def F(system: tuple[Tensor, Vector], z: Vector) -> Vector:
-        return system[0].contract(z) - times_power_of_two(system[1], -p * exponent)
-
-    change = relative_change(A, centred, d, inside, -push_forward(F, inputs[0], z, tangents[0], solved), solver)
-    return change * lax.stop_gradient(point)
-
-
-def _tangent_of_fixed_point(inputs: tuple[tuple[Polynomial, Vector], LinearSolver], x: Vector, tangents: Any) -> Vector:
-    """The same where x cannot be rescaled. The Jacobian stays finite at the zeros of x, as that of a matrix does."""
-    (A, b), solver = inputs
-    solved = ~jnp.isnan(x[0])
     x = jnp.where(solved, x, 0)
-    slope = Slope(unfoldable(A), x)
-    point = _point_for_matrix(*lax.stop_gradient((slope, b, x, solver)), only_on_support=True)
+    linear = Slope(A, x) if isinstance(A, Polynomial) else A  # with the same Jacobian, and homogeneous
+    point, has_floor = x, jnp.bool(True)
+    if isinstance(A, Polynomial) or (p == 1 and A.traits.entries_known):  # a function of order 2 need not be linear
+        point, has_floor = fill_zeros(*lax.stop_gradient((linear, b, x, solver)), only_on_support)
     inside = solved & (point > 0)
-    rhs = -push_forward(lambda system, x: system[0].contract(x) - system[1], inputs[0], x, tangents[0], solved)
-    return relative_change(slope, jnp.where(inside, point, 0), slope.diagonal(), inside, rhs, solver) * point
+    point, d = jnp.where(inside, point, 0), jnp.where(inside, A.diagonal(), 1)
+    of_z, of_w = derivative_units(point, d, inside, p)  # J is taken at z = point / 2^of_z, and dA at w = x / 2^of_w
+
+    sources = [] if db is None else [Scaled(db, -p * of_z)]
+    if jax.tree.leaves(dA):
+        of_w = of_w if A.traits.homogeneous else jnp.zeros_like(of_w)
+        by_A = push_forward(lambda A, w: A.contract(w), A, times_power_of_two(x, -of_w), dA, solved)
+        sources.append(Scaled(-by_A, p * (of_w - of_z)))
+    if not sources:
+        return jnp.zeros_like(x)
+    return Jacobian(linear, times_power_of_two(point, -of_z), d, inside, solver, has_floor).solve(sources, of_z)
 
 
-def _point_for_matrix(A: Tensor, b: Vector, x: Vector, solver: LinearSolver, only_on_support: bool) -> Vector:
-    """Where to take the Jacobian of a matrix. It is the same everywhere, so the zeros of x can be filled in.
+def solve_scaled(
+    apply: Callable[[Vector], Vector],
+    solve: Callable[[Sequence[Scaled], bool], Scaled],
+    sources: Sequence[Scaled],
+    exponent: Count,
+) -> Vector:
+    """2^exponent · J⁻¹ (the sum of `sources`), as a function of them and of J that can be differentiated to any order.
 
-    Not so where b has negative entries: the zeros of a complementarity problem stay.
+    `apply` multiplies by J. `solve(sources, transposed)` solves with J or its transpose, and needs no derivative.
+    JAX asks for a square system, so each source but the first is also an unknown, whose equation says just that.
     """
-    least = jnp.where(x > 0, x, jnp.inf).min()  # so that no row of M gains more than a solved one does
-    filled = jnp.where((x == 0) & (b >= 0).all(), jnp.where(least < jnp.inf, least, 1), x)
-    if not only_on_support:
-        return filled
+    own, *others = exponents = [source.exponent for source in sources]
 
-    def fill_if_nonsingular(x: Vector) -> Vector:
-        w = _solve(_LinearSystem(A, filled, A.diagonal(), filled > x, jnp.ones_like(x), solver), transpose=False)
-        return jnp.where(((w > 0) & (w < 1 / jnp.finfo(x.dtype).eps)).all(), filled, x)
+    def equations(unknowns: list[Vector]) -> list[Vector]:
+        image = times_power_of_two(apply(times_power_of_two(unknowns[0], -exponent)), -own)
+        for values, other in zip(unknowns[1:], others, strict=True):
+            image -= times_power_of_two(values, other - own)
+        return [image, *unknowns[1:]]
 
-    return when((filled > x).any(), fill_if_nonsingular, x)
+    def forward(_: Any, parts: list[Vector]) -> list[Vector]:
+        return [solve(list(map(Scaled, parts, exponents)), False).times_power_of_two(exponent), *parts[1:]]
 
+    def backward(_: Any, parts: list[Vector]) -> list[Vector]:
+        adjoint = solve([Scaled(parts[0], exponent)], True)
+        passed_on = (part + adjoint.times_power_of_two(other) for part, other in zip(parts[1:], others, strict=True))
+        return [adjoint.times_power_of_two(own), *passed_on]
 
-def relative_change(A: Tensor, x: Vector, d: Vector, among: Mask, rhs: Vector, solver: LinearSolver) -> Vector:
-    """(J⁻¹ rhs) / x with only the unknowns `among` free, as a differentiable function; NaN if its check fails.
-
-    The division by x is a choice of units, and has no derivative.
-    """
-    units, d = lax.stop_gradient((x, d))
-    scales = jnp.where(among, row_scales(units, d, A.order - 1), 0)
-
-    def apply(v: Vector) -> Vector:
-        tensor, point = shielded(among.any(), A, x)
-        return jnp.where(among, scales * jax.jvp(tensor.contract, (point,), (jnp.where(among, units * v, 0),))[1], v)
-
-    def solve(transpose: bool, _: Any, rhs: Vector) -> Vector:
-        return _solve_in_chunks(_LinearSystem(A, x, d, among, rhs, solver), transpose)
-
-    solvers = functools.partial(solve, False), functools.partial(solve, True)
-    return jnp.where(among, lax.custom_linear_solve(apply, jnp.where(among, scales * rhs, 0), *solvers), 0)
+    return lax.custom_linear_solve(equations, [source.values for source in sources], forward, backward)[0]
 
 
-class _LinearSystem(NamedTuple):
-    """M u = rhs, by what M is made from. It is made when it is needed, so that a backward pass need not store it."""
+class Jacobian(NamedTuple):
+    """That of A x^p at x, in the unknowns `among`. M is made for each solve, so a backward pass stores none."""
 
     A: Tensor
     x: Vector
     d: Vector
     among: Mask
-    rhs: Vector
     solver: LinearSolver
+    has_floor: Flag  # whether the check may pass over rows that are tiny both as they are and relative to x
+
+    def solve(self, sources: Sequence[Scaled], exponent: Count) -> Vector:
+        """`solve_scaled` with this Jacobian: 0 for the other unknowns, and NaN if its check fails."""
+
+        def apply(v: Vector) -> Vector:
+            tensor, point = shielded(self.among.any(), self.A, self.x)
+            return jnp.where(self.among, jax.jvp(tensor.contract, (point,), (jnp.where(self.among, v, 0),))[1], 0)
+
+        def solve(sources: Sequence[Scaled], transposed: bool) -> Scaled:
+            return _solve_in_chunks((self, sources), transposed)
+
+        return solve_scaled(apply, solve, sources, exponent)
 
 
-def _solve(equations: _LinearSystem, transpose: bool) -> Vector:
-    """u, right both as it is and in the user's units: as dx = x · u or, for the transpose, as the gradient in b."""
-    A, x, d, among, rhs, solver = equations
+_Equations = tuple[Jacobian, Sequence[Scaled]]
+
+
+def _solve(equations: _Equations, transposed: bool) -> Scaled:
+    (A, x, d, among, solver, has_floor), sources = equations
     M = jacobian(A, A.linearise(x), d, among=among)._replace(follows=True)
-    units = jnp.where(among, row_scales(x, d, A.order - 1) if transpose else x, 0)
-    u = checked_solve(solver, M.T if transpose else M, jnp.where(among, rhs, 0), rounding_allowance(A, x.dtype), units)
-    return jnp.where(among, u, rhs)
+    return checked_change(solver, M.T if transposed else M, sources, rounding_allowance(A, x.dtype), has_floor)
 
 
-def _solve_in_chunks(equations: _LinearSystem, transpose: bool) -> Vector:
+def _solve_in_chunks(equations: _Equations, transposed: bool) -> Scaled:
     """`_solve`, which under `vmap` takes the same chunks and lanes as the descent."""
-    one = functools.partial(_solve, transpose=transpose)
-    traits, n = equations.A.traits, equations.A.n
+    one = functools.partial(_solve, transposed=transposed)
+    traits, n = equations[0].A.traits, equations[0].A.n
 
-    def many(shared: _LinearSystem, stacked: _LinearSystem, on_cpu: bool) -> Array:
-        if on_cpu and (solver := shared.solver.in_batch(traits)):
-            shared, stacked = shared._replace(solver=solver), stacked._replace(solver=solver)
-        sizes = footprint(traits, n, shared.solver, shared, stacked)
+    def many(shared: _Equations, stacked: _Equations, on_cpu: bool) -> Scaled:
+        if on_cpu and (solver := shared[0].solver.in_batch(traits)):
+            shared, stacked = ((J._replace(solver=solver), sources) for J, sources in (shared, stacked))
+        sizes = footprint(traits, n, shared[0].solver, shared, stacked)
         chunk = chunk_under_vmap(stacked, sizes, on_cpu)
         return map_in_chunks(lambda own: one(eqx.combine(own, shared)), stacked, sizes, chunk, on_cpu)
 

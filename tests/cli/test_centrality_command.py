@@ -24,6 +24,15 @@ def test_files_from_xgi_rank_as_in_xgi(run, same_keys):
     assert same_keys(result.json, "centrality")
 
 
+def test_scores_without_correct_digits_get_a_warning(run):
+    np.save("B.npy", [[1, 1e-16], [1e-18, 1]])
+    result = run("centrality", "B.npy", "--json")
+    assert "may have no correct digit" in result.stderr and result.json["vector_error"] is None
+    np.save("B.npy", [[1, 1e-2], [1e-4, 1]])
+    result = run("centrality", "B.npy", "--json")
+    assert "Warning" not in result.stderr and result.json["vector_error"] < 1e-10
+
+
 def test_disconnected(run):
     Path("H.txt").write_text(TRIANGLES)
     connected = run("centrality", "H.txt", "--json").json["centrality"]

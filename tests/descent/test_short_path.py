@@ -72,9 +72,9 @@ def test_perron_compiles_nodas_steps_when_they_are_first_needed():
     cycle = np.roll(np.diag(rng.uniform(0.5, 2, 13)), 1, 0)
     with compilations() as seen:
         easy = jaxhom.perron(cycle + 1)
-        assert len(seen) == 1
+        assert len(seen) == 2  # the power steps, and the vector's error
         slow = jaxhom.perron(cycle)
-        assert len(seen) == 2
+        assert len(seen) == 3
     assert relative_error(easy.value, np.linalg.eigvals(cycle + 1).real.max()) < 1e-13
     assert relative_error(slow.value, cycle.sum(axis=0).prod() ** (1 / 13)) < 1e-13
 

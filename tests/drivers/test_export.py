@@ -96,3 +96,12 @@ def test_results_of_version_1_are_read():
     assert (stats.evaluations, stats.predictor_steps, stats.corrector_steps, stats.rejected_steps) == (6, 7, 8, 9)
     assert (path.t, path.x, path.count) == (10, 11, 12)
     assert (pair.status, pair.value, pair.vector, pair.lower, pair.upper, pair.steps) == (13, 14, 15, 16, 17, 18)
+    assert pair.vector_error is None
+
+
+def test_a_perron_pair_of_version_2_is_read():
+    """The sample returns a PerronPair whose k-th leaf has k entries."""
+    exported = jax.export.deserialize(bytearray((Path(__file__).parents[1] / "samples" / "perron-2.bin").read_bytes()))
+    pair = jax.tree.unflatten(exported.out_tree, [aval.size for aval in exported.out_avals])
+    assert (pair.status, pair.value, pair.vector, pair.lower, pair.upper, pair.steps) == (1, 2, 3, 4, 5, 6)
+    assert pair.vector_error == 7
