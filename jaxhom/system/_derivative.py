@@ -72,11 +72,10 @@ def _tangent(
     """Solve J dx = db - dA x^p."""
     ((A, b), solver), (dA, db) = inputs, tangents[0]
     A, p, solved = unfoldable(A), A.order - 1, ~jnp.isnan(x[0])
-    x = jnp.where(solved, x, 0)
+    point, has_floor, x = x, jnp.bool(True), jnp.where(solved, x, 0)
     linear = Slope(A, x) if isinstance(A, Polynomial) else A  # with the same Jacobian, and homogeneous
-    point, has_floor = x, jnp.bool(True)
     if isinstance(A, Polynomial) or (p == 1 and A.traits.entries_known):  # a function of order 2 need not be linear
-        point, has_floor = fill_zeros(*lax.stop_gradient((linear, b, x, solver)), only_on_support)
+        point, has_floor = fill_zeros(*lax.stop_gradient((linear, b, point, solver)), only_on_support)
     inside = solved & (point > 0)
     point, d = jnp.where(inside, point, 0), jnp.where(inside, A.diagonal(), 1)
     of_z, of_w = derivative_units(point, d, inside, p)  # J is taken at z = point / 2^of_z, and dA at w = x / 2^of_w
