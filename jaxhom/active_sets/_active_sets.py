@@ -14,7 +14,7 @@ from jax import lax
 
 from .._results import Solution, Status, first_status
 from ..descent import descend, is_near, start_at
-from ..linear import checked_solve
+from ..linear import Krylov, Tightened, checked_solve
 from ..method import Attempt, Method, Settings, blank_solution, conclude
 from ..runtime import Count, Flag, Mask, Scalar, Vector, root, times_power_of_two, when
 from ..system import WORST_BOUND, System, centre, complementary_bound, greatest_support_among, headroom, jacobian
@@ -22,6 +22,9 @@ from ..system import WORST_BOUND, System, centre, complementary_bound, greatest_
 # After each solve, which adds to the support only the unknowns next to it. Each sweep adds the ones next to those.
 _SWEEPS = 16
 _SETTLED = 4  # rounding allowances: at this residual the support no longer changes
+# Times the usual tolerance of Krylov steps. Where b is negative, x falls far in one step, and their error must not
+# take it below 0.
+_TIGHTER = 1e-4
 
 
 class ActiveSets(Method):
@@ -41,7 +44,8 @@ class ActiveSets(Method):
         def descend_on(support: Mask, x: Vector, spent: Count) -> Attempt:
             status = first_status((spent >= settings.max_steps, Status.MAX_STEPS), otherwise=Status.SUCCESS)
             start = start_at(jnp.where(support, x, 0), scaled, settings, status, spent)
-            return descend(scaled._replace(support=support), settings, start)
+            solver = Tightened(settings.solver, _TIGHTER) if isinstance(settings.solver, Krylov) else settings.solver
+            return descend(scaled._replace(support=support), settings._replace(solver=solver), start)
 
         if settings.branch == "least":
             solution, sensitive = _least(scaled, settings, above, descend_on)

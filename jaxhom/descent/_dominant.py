@@ -6,9 +6,9 @@ from typing import ClassVar
 import jax.numpy as jnp
 
 from .._results import Solution, Status, first_status
-from ..linear import LinearSolver, Operator
+from ..linear import Tightened
 from ..method import Attempt, Settings, conclude
-from ..runtime import Count, Flag, Mask, Scalar, Vector, exponent_of, root, times_power_of_two, when
+from ..runtime import Count, Flag, Mask, exponent_of, root, times_power_of_two, when
 from ..system import System, check_values, links
 from ._descent import descend
 from ._short_path import Descent, with_retry
@@ -35,7 +35,7 @@ class DominantDescent(Descent):
         def run(again: Flag, spent: Count) -> Attempt:
             # The condition number is about max d. If it magnifies the slack of a linear solve so much that a step
             # falls below the solution, start again with less slack.
-            solver = _Tightened(settings.solver, jnp.where(again, _SLACK / system.d.max(), 1))
+            solver = Tightened(settings.solver, jnp.where(again, _SLACK / system.d.max(), 1))
             start = start_at(above, system, settings, checked, spent)._replace(exponent=exponent)
             return descend(system, settings._replace(solver=solver), swept(system, settings, start))
 
@@ -45,17 +45,6 @@ class DominantDescent(Descent):
         left_range = (checked == Status.SUCCESS) & ~solution.success & _is_too_small(system, solution, exponent).any()
         status = first_status((left_range, Status.OUT_OF_RANGE), otherwise=solution.status)
         return conclude(system, Attempt(dataclasses.replace(solution, status=status), sensitive))
-
-
-class _Tightened(LinearSolver):
-    """`solver`, with every tolerance multiplied by `factor`."""
-
-    solver: LinearSolver
-    factor: Scalar
-    inexact: ClassVar[bool] = True
-
-    def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
-        return self.solver.solve(M, rhs, self.factor * tolerance)
 
 
 def _support(system: System, settings: Settings) -> Mask:

@@ -6,7 +6,7 @@ from ._checked import checked_change, checked_solve
 from ._dense import DenseDirect
 from ._graph import breadth_first
 from ._host import lasting, reusing
-from ._krylov import Krylov, scattered
+from ._krylov import Krylov, Tightened, scattered
 from ._multigrid import Multigrid, MultigridThenDirect, has_pyamg
 from ._pivoted import Pivoted, equilibrated, pivoted_solve
 from ._preparation import prepare_by_default

@@ -62,6 +62,17 @@ class Krylov(LinearSolver):
         return not (A.traits.wide_mesh or (A.traits.grid_like and A.n > _SMALL_MESH))
 
 
+class Tightened(LinearSolver):
+    """`solver`, with every tolerance multiplied by `factor`."""
+
+    solver: LinearSolver
+    factor: Scalar | float
+    inexact: ClassVar[bool] = True
+
+    def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
+        return self.solver.solve(M, rhs, self.factor * tolerance)
+
+
 def is_met(residual: Vector, tolerance: Vector, magnitude: Vector | Scalar) -> Flag:
     """Whether the residual is within the tolerance, or as small as rounding lets it be in a u of this magnitude."""
     return (jnp.abs(residual) <= tolerance + _ROUNDING * jnp.finfo(residual.dtype).eps * magnitude).all()
