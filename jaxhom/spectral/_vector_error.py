@@ -24,8 +24,8 @@ _MARGIN = 0.6  # eps to this power: how far the shift that finds a central unkno
 _ROUGH = 0.1  # the residual that a solve for 1 may leave
 _GOOD_ENOUGH = 1e-3  # a bound that needs no sharpening
 _ITERATIONS = 3  # a slow mode that the first one hardly shows has taken over by then
-_SAFETY = 2  # on the error that the ratios show, which is known to first order only
-_FIRST_ORDER = 0.25  # a larger relative error changes the walk itself, and may be any amount
+_SAFETY = 2  # on the estimate: the noise in the first step may cancel what the ratios show
+_FIRST_ORDER = 0.1  # a larger relative error changes the walk itself, and may be any amount
 
 
 def vector_error(B: Tensor, value: Scalar, x: Vector, found: Flag, solver: LinearSolver) -> tuple[Scalar, Count]:
@@ -113,7 +113,7 @@ def _error_of_powers(walk: _Walk, deviations: Vector, allowance: float, wanted: 
     zero = jnp.zeros_like(width)
     start = _State(jnp.zeros((), int), wanted, probe, jnp.zeros_like(probe), zero, zero, zero, zero)
     end = lax.while_loop(lambda state: state.going, turn, start)
-    estimate = _SAFETY * _spread(probe) * end.first_growth + allowance * end.growth
+    estimate = _SAFETY * (_spread(probe) * end.first_growth + allowance * end.growth)
     return jnp.where(end.turns > 1, jnp.minimum(end.bound, estimate), end.bound)
 
 

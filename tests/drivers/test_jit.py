@@ -23,7 +23,7 @@ CALLS = {
     "solve": lambda c: jaxhom.solve(A * c, b, method=jaxhom.MonotoneNewton(), tol=1e-12 * c, max_steps=77),
     "function": lambda c: jaxhom.solve(jaxhom.shifted(2 * c, jaxhom.FunctionTensor(mean_square, 3, 3)), b[:3]),
     "batch": lambda c: jaxhom.solve_batch(A[:2, :2, :2] * c, np.ones((40, 2)), in_axes=(None, 0), chunk_size=2),
-    "perron": lambda c: jaxhom.perron(np.abs(A[:2, :2, 0]) * c),
+    "perron": lambda c: jaxhom.perron(np.abs(A[:2, :2, 0]) * c, max_steps=77),
 }
 
 
