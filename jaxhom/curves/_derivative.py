@@ -26,5 +26,6 @@ def _tangent(H: Closure, x: Vector, tangents: Any) -> Vector:
         M = equilibrated(D_xH, jnp.where(solved, x, 0))
         return checked_change(Pivoted(), M.T if transposed else M, sources, len(x) ** 0.5 * jnp.finfo(x.dtype).eps)
 
-    by_H, unscaled = push_forward(lambda H, x: H(x, one), H, x, tangents, solved), exponent_of(one)
+    by_H = push_forward(lambda H, x: H(x, one), H, x, tangents, solved)
+    unscaled = exponent_of(one)  # 0: a user's H cannot be taken in other units
     return jnp.where(solved, solve_scaled(lambda v: matmul(D_xH, v), solve, [Scaled(-by_H, unscaled)], unscaled), 0)

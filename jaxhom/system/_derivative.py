@@ -72,7 +72,8 @@ def _tangent(
     """Solve J dx = db - dA x^p."""
     ((A, b), solver), (dA, db) = inputs, tangents[0]
     A, p, solved = unfoldable(A), A.order - 1, ~jnp.isnan(x[0])
-    point, has_floor, x = x, jnp.bool(True), jnp.where(solved, x, 0)
+    point, has_floor = x, jnp.bool(True)  # NaN if the solve failed, so that it has no zeros to fill
+    x = jnp.where(solved, x, 0)
     linear = Slope(A, x) if isinstance(A, Polynomial) else A  # with the same Jacobian, and homogeneous
     if isinstance(A, Polynomial) or (p == 1 and A.traits.entries_known):  # a function of order 2 need not be linear
         point, has_floor = fill_zeros(*lax.stop_gradient((linear, b, point, solver)), only_on_support)
