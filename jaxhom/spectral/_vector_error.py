@@ -97,7 +97,9 @@ def _error_of_powers(walk: _Walk, deviations: Vector, allowance: float, wanted: 
         bound = jnp.where(first, jnp.where(least > 0, width * u.max() / least, jnp.inf), state.bound)
         # A change of λ takes up what is left in the held row.
         response = u - left / state.return_time * state.times
-        growth = jnp.where(first, 0, jnp.maximum(state.growth, _spread(response)))
+        # Where the walk hardly reaches the held unknown, both terms are huge, and rounding may cancel all the rest.
+        cancelled = allowance * largest_magnitude(u)
+        growth = jnp.where(first, 0, jnp.maximum(state.growth, _spread(response) + cancelled))
         growth = jnp.where(converged & (growth < jnp.inf), growth, jnp.inf)
         return _State(
             turns=state.turns + 1,

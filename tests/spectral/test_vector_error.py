@@ -58,6 +58,24 @@ def test_two_groups_with_the_same_radius(dtype, tol, solver):
     assert trusted > 10 and doubted > 3
 
 
+def test_groups_that_a_walk_cannot_leave_within_rounding():
+    """The estimate is then a difference of huge numbers. About one of these in 500 cancels so that it looks small."""
+    count, n, rng = 10_000, 3, np.random.default_rng(1)
+    groups = rng.integers(0, 2, (count, n))
+    together = groups[:, :, None] == groups[:, None, :]
+    links = np.take_along_axis(10 ** rng.uniform(-10, -5, (count, 2)), groups, axis=1)
+    B = rng.uniform(0.5, 1, (count, n, n))
+    B = (B / (B * together).sum(axis=2, keepdims=True) * np.where(together, 1, links[:, :, None])).astype("f")
+    values, vectors = np.linalg.eig(B.astype(float) - np.eye(n))
+    x = np.abs(vectors[np.arange(count), :, values.real.argmax(axis=1)])
+    x /= x.sum(axis=1, keepdims=True)
+
+    pairs = jax.lax.map(jaxhom.perron, B)
+    errors = np.abs(np.asarray(pairs.vector, float) - x).max(axis=1) / x.max(axis=1)
+    assert pairs.success.all() and (errors > 0.1).any()
+    assert (errors <= np.asarray(pairs.vector_error)).all()
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     ("dtype", "a", "e", "tol"), [("f", 1e-4, 1e-8, None), ("d", 1e-2, 1e-28, None), ("d", 1e-4, 1e-10, 1e-6)]
