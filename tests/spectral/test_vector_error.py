@@ -59,7 +59,7 @@ def test_two_groups_with_the_same_radius(dtype, tol, solver):
 
 
 def test_groups_that_a_walk_cannot_leave_within_rounding():
-    """The estimate is then a difference of huge numbers. About one of these in 500 cancels so that it looks small."""
+    """The estimate is then a difference of huge numbers, which cancel only now and then, so it takes many cases."""
     count, n, rng = 10_000, 3, np.random.default_rng(1)
     groups = rng.integers(0, 2, (count, n))
     together = groups[:, :, None] == groups[:, None, :]
