@@ -32,7 +32,8 @@ def text_of(source: Source) -> str:
     try:
         source.variable, xml = _choose_sheet(source, zipfile.ZipFile(io.BytesIO(source.data)))
         _check_cells(source, xml)
-        sheet = CalamineWorkbook.from_filelike(io.BytesIO(source.data)).get_sheet_by_name(source.variable)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
+        sheet = workbook.get_sheet_by_name(source.variable, load_merged_cells=False)
     except (CalamineError, zipfile.BadZipFile, SyntaxError, OSError, EOFError, RuntimeError) as error:
         raise source.error(f"the spreadsheet is damaged or cut short ({error})") from None
     rows, (top, left) = sheet.to_python(), sheet.start or (0, 0)
