@@ -13,8 +13,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._results import Solution, Status, first_status
-from ..descent import descend, is_near, start_at
-from ..linear import Krylov, Tightened, checked_solve
+from ..descent import Start, follow, is_near
+from ..linear import Krylov, checked_solve
 from ..method import Attempt, Method, Settings, blank_solution, conclude
 from ..runtime import Count, Flag, Mask, Scalar, Vector, root, times_power_of_two, when
 from ..system import WORST_BOUND, System, centre, complementary_bound, greatest_support_among, headroom, jacobian
@@ -43,9 +43,10 @@ class ActiveSets(Method):
 
         def descend_on(support: Mask, x: Vector, spent: Count) -> Attempt:
             status = first_status((spent >= settings.max_steps, Status.MAX_STEPS), otherwise=Status.SUCCESS)
-            start = start_at(jnp.where(support, x, 0), scaled, settings, status, spent)
-            solver = Tightened(settings.solver, _TIGHTER) if isinstance(settings.solver, Krylov) else settings.solver
-            return descend(scaled._replace(support=support), settings._replace(solver=solver), start)
+            start = Start(
+                jnp.where(support, x, 0), slack=_TIGHTER if isinstance(settings.ladder.first, Krylov) else 1.0
+            )
+            return follow(scaled._replace(support=support), settings, lambda *_: [start], status, spent)[0]
 
         if settings.branch == "least":
             solution, sensitive = _least(scaled, settings, above, descend_on)
@@ -54,7 +55,7 @@ class ActiveSets(Method):
             solution, sensitive = descend_on(x > 0, x, spent)
 
         def for_whole_problem(_: Scalar) -> Scalar:
-            return complementary_bound(scaled, solution, above, settings.solver)
+            return complementary_bound(scaled, solution, above, settings.ladder)
 
         bound = when(solution.success, for_whole_problem, solution.error_bound)
         degenerate = (solution.success & ~(bound < WORST_BOUND)) | (solution.status == Status.NEEDS_CONTINUATION)
@@ -75,7 +76,7 @@ def _has_lost_unknowns(system: System, settings: Settings, support: Mask) -> Fla
     seeds, idle = support.astype(system.b.dtype), ~support & (system.b == 0)
     if settings.branch == "least":
         return (idle & (system.A.contract(seeds) < 0)).any()
-    return (idle & greatest_support_among(system.A, seeds, settings.solver, support | idle)).any()
+    return (idle & greatest_support_among(system.A, seeds, settings.ladder, support | idle)).any()
 
 
 class _Growth(NamedTuple):
@@ -141,7 +142,7 @@ def _linear_problem(system: System, settings: Settings, at: Any) -> Vector:
     sides = system.sides(at.x, at.value)
     M = functools.partial(jacobian, system.A, at, system.d)
     apply = M(among=system.support).apply
-    for_change = is_near(sides.residual) | settings.solver.inexact
+    for_change = is_near(sides.residual) | settings.ladder.first.inexact
 
     def sweep(_: Count, u: Vector) -> Vector:
         return jnp.where(system.support, jnp.maximum(u + sides.right - apply(u), 0), 0)
@@ -149,7 +150,7 @@ def _linear_problem(system: System, settings: Settings, at: Any) -> Vector:
     def turn(active: Mask, _: Vector) -> tuple[Vector, Mask]:
         # An unknown leaves for good if its u is 0, so every entry of u must be right, however small.
         rhs, start = jnp.where(active, sides.right, 0), (active & for_change).astype(at.x.dtype)
-        u = checked_solve(settings.solver, M(among=active), rhs, system.allowance, start=start)
+        u = checked_solve(settings.ladder, M(among=active), rhs, system.allowance, start=start)
         u = jnp.where(active, jnp.maximum(u, 0), 0)
         return u, ~jnp.isnan(u).any() & (lax.fori_loop(0, _SWEEPS, sweep, u) > 0)
 

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from ..linear import Pivoted, checked_change, equilibrated
+from ..linear import Ladder, Pivoted, checked_change, equilibrated
 from ..runtime import Closure, Scaled, Vector, exponent_of, matmul
 from ..system import attach, push_forward, shielded, solve_scaled
 
@@ -24,7 +24,9 @@ def _tangent(H: Closure, x: Vector, tangents: Any) -> Vector:
 
     def solve(sources: Sequence[Scaled], transposed: bool) -> Scaled:
         M = equilibrated(D_xH, jnp.where(solved, x, 0))
-        return checked_change(Pivoted(), M.T if transposed else M, sources, len(x) ** 0.5 * jnp.finfo(x.dtype).eps)
+        return checked_change(
+            Ladder(Pivoted()), M.T if transposed else M, sources, len(x) ** 0.5 * jnp.finfo(x.dtype).eps
+        )
 
     by_H = push_forward(lambda H, x: H(x, one), H, x, tangents, solved)
     unscaled = exponent_of(one)  # 0: a user's H cannot be taken in other units

@@ -130,7 +130,7 @@ def _evaluate(system: System, omega: Vector, settings: Settings, as_paper: bool,
     def solve(rhs: Vector) -> tuple[Vector, Flag]:
         """D_xH⁻¹ rhs, relative to x. A row that is far from its curve does not loosen the tolerance of the others."""
         tolerance = jnp.finfo(x.dtype).eps ** 0.5 * jnp.maximum(jnp.abs(rhs), jnp.minimum(jnp.abs(rhs).max(), 1))
-        return settings.solver.solve(jacobian(system.A, at, omega, t), rhs, tolerance)
+        return settings.ladder.solve(jacobian(system.A, at, omega, t), rhs, tolerance)
 
     H, D_tH = jax.jvp(H_at_x, (t,), (jnp.ones_like(t),))
     both = -jnp.stack([H, D_tH]) * row_scales(x, omega, p)[None, :]
@@ -160,19 +160,22 @@ def _evaluate(system: System, omega: Vector, settings: Settings, as_paper: bool,
 
 def _certified(system: System, settings: Settings, as_paper: bool, checked: Count, end: State) -> Attempt:
     at, exponent, *_ = end.local.extra
-    arrived = end.status == Status.SUCCESS
-    reason = _reason_for_failure(system, as_paper, end, failed=(checked == Status.SUCCESS) & ~arrived)
-    system = system.in_units(exponent)
+    unscaled, system = system, system.in_units(exponent)
     sides = system.sides(at.x, at.value)
+    # The limit may have ended the steps at a point that meets `tol`. It counts if its bound is good.
+    is_cut_short = (end.status == Status.MAX_STEPS) & (sides.residual <= settings.tol)
+    arrived = (end.status == Status.SUCCESS) | is_cut_short
+    reason = _reason_for_failure(unscaled, as_paper, end, failed=(checked == Status.SUCCESS) & ~arrived)
     rhs, tolerance = bound_equation(system, sides)
-    w, converged = settings.solver.solve(jacobian(system.A, at, system.d), jnp.where(arrived, rhs, 0), tolerance)
+    w, converged = settings.ladder.solve(jacobian(system.A, at, system.d), jnp.where(arrived, rhs, 0), tolerance)
     certificate = certify(system, at, exponent, w, converged)
+    arrived &= ~is_cut_short | (certificate.status == Status.SUCCESS)
     solution = Solution(
         status=first_status((checked != Status.SUCCESS, checked), (arrived, certificate.status), otherwise=reason),
-        x=end.x,
+        x=times_power_of_two(at.x, exponent),
         residual=sides.residual,
         error_bound=jnp.where(arrived, certificate.error_bound, jnp.inf),
-        t=end.t,
+        t=jnp.where(arrived, 1, end.t),
         stats=end.stats,
         path=end.path,
     )

@@ -1,8 +1,6 @@
-"""The default method: Newton's descent at t = 1, and the continuation in t that prepares it where that is needed."""
+"""The default method: one loop of Newton's steps on the homotopy, and what steers it."""
 
-from ._descent import descend
-from ._dominant import DominantDescent
-from ._monotone_newton import MonotoneNewton
-from ._newton_step import is_near
-from ._short_path import CoupledDescent, Descent
-from ._starts import start_at
+from ._follow import follow
+from ._methods import Descent, MonotoneNewton, concluded_descent
+from ._starts import Start, descent_starts
+from ._step import is_near

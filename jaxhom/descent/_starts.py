@@ -1,98 +1,96 @@
-"""The points from which a descent or a continuation sets out."""
+"""The points from which the loop sets out. If one leads nowhere, it takes the next."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 
-from .._results import Path, Stats, Status
-from ..method import Settings, add_work, empty_path, no_work, record
-from ..runtime import Count, Flag, Scalar, Vector, root
+from ..linear import Krylov
+from ..method import Settings
+from ..runtime import Count, Scalar, Vector, root
 from ..system import System
 
 _SWEEPS = 5  # they cost less than the Krylov steps that they save
+_SMALL_MESH = 100  # unknowns; so few always look like a grid
+_INEXACT_STEPS = 8  # more mean that x must fall by many digits, which an exact step does at once
+_WARM_STEPS, _WARM_SHARE = 25, 4  # `x0` is given up after so many steps, or a quarter of the limit if that is more
 
 
 class Start(NamedTuple):
-    """The point x · 2^exponent, and how it was reached."""
+    """The point x · 2^exponent, and how to go on from it."""
 
-    status: Count  # SUCCESS, or why there is no point to go on from
     x: Vector
-    exponent: Count | int
-    t: Scalar
-    residual: Scalar  # before the step that led here; infinite if there was none
-    exact: Flag  # whether the descent must do without estimated Jacobians
-    stats: Stats
-    path: Path | None
+    exponent: Count | int = 0
+    sweeps: int = 0  # of Jacobi's, before the first step
+    estimates: bool = False  # whether the tensor may estimate its Jacobians
+    inexact_steps: int = _INEXACT_STEPS  # that an inexact solver may take, if an exact one stands behind it
+    slack: Scalar | float = 1.0  # a factor on the tolerance of each linear solve
+    reserve: int = 0  # evaluations that it must leave for later starts
+
+    def with_sweeps(self) -> "Start":
+        return self._replace(sweeps=_SWEEPS)
 
 
-def start_at(x: Vector, system: System, settings: Settings, status: Count, evaluations: Count | int = 0) -> Start:
-    """x, after `evaluations` that led nowhere."""
-    path = None
-    if settings.save_path:
-        path = record(empty_path(x, settings.max_steps + 1), True, 0, system.origin)
-    return Start(
-        status=status,
-        x=x,
-        exponent=0,
-        t=jnp.zeros((), x.dtype),
-        residual=jnp.full((), jnp.inf, x.dtype),
-        exact=jnp.bool(True),
-        stats=add_work(no_work(), evaluations=evaluations),
-        path=path,
-    )
+def default_starts(system: System, settings: Settings) -> list[Start]:
+    """The quick start, and then those from which to follow the homotopy: `x0`, a constant and x(0)."""
+    constant, origin = Start(_constant(system, settings)), Start(_positive_origin(system))
+    first, last = (origin.with_sweeps(), constant) if _gains_from_sweeps(system, settings) else (constant, origin)
+    cold = [first, last._replace(inexact_steps=0)]
+    if settings.x0 is None:
+        return [_with_estimates(system, settings, first), *cold]
+    # Inexact steps from a poor x0 could use up the limit, so most of it is kept for a start without.
+    reserve = max(settings.max_steps - max(settings.max_steps // _WARM_SHARE, _WARM_STEPS), 0)
+    warm = Start(_given(system, settings.x0), reserve=reserve if settings.ladder.first.inexact else 0)
+    return [_with_estimates(system, settings, warm), warm, *cold]
 
 
-def guess(system: System, settings: Settings) -> Vector:
-    """`x0`, or else a constant. Only the direction matters to an exact step, so the constant can be 1."""
-    if settings.x0 is None and not settings.solver.inexact:
-        return system.support.astype(system.b.dtype)
-    x = positive_origin(system).max()
-    if settings.x0 is not None:
-        x = jnp.where((settings.x0 > 0) & (settings.x0 < jnp.inf), settings.x0, x)
-    return jnp.where(system.support, x, 0)
+def descent_starts(system: System, settings: Settings, exponent: Count | int = 0) -> list[Start]:
+    """The quick start and, if that takes a shortcut which voids the promise of descent, one that takes none."""
+    ladder = settings.ladder
+    x = _constant(system, settings) if settings.x0 is None else _given(system, settings.x0)
+    quick = default_starts(system, settings)[0]._replace(exponent=exponent, reserve=0)
+    takes_shortcut = quick.sweeps or quick.estimates or (ladder.first.inexact and ladder.ends_exact)
+    return [quick, Start(x, exponent, inexact_steps=0)] if takes_shortcut else [quick]
 
 
-def positive_origin(system: System) -> Vector:
+def swept(system: System, x: Vector, count: Count) -> Vector:
+    """x after so many of Jacobi's sweeps, x^p ← (B x^p + b) / d."""
+
+    def sweep(_: Count, x: Vector) -> Vector:
+        left, right = system.sides(x, system.A.contract(x))
+        return x * root(jnp.maximum(1 - left + right, system.allowance), system.p)
+
+    return lax.fori_loop(0, count, sweep, x)
+
+
+def _with_estimates(system: System, settings: Settings, start: Start) -> Start:
+    """Only exact steps are sure to stay above the curve, as a saved path does."""
+    return start._replace(estimates=system.A.traits.estimates_jacobian and not settings.save_path)
+
+
+def _gains_from_sweeps(system: System, settings: Settings) -> bool:
+    """Krylov steps can raise x far, but lower it only a little at a time. So they start from below, after some sweeps.
+
+    On a mesh, sweeps raise x only near the boundary. That makes the Jacobian indefinite, and Krylov steps fail on it.
+    """
+    traits = system.A.traits
+    is_mesh = traits.wide_mesh or (traits.grid_like and system.A.n > _SMALL_MESH)
+    return isinstance(settings.ladder.first, Krylov) and not is_mesh
+
+
+def _constant(system: System, settings: Settings) -> Vector:
+    """Only the direction matters to an exact step, so then the constant can be 1."""
+    size = _positive_origin(system).max() if settings.ladder.first.inexact else jnp.ones((), system.b.dtype)
+    return jnp.where(system.support, size, 0)
+
+
+def _given(system: System, x0: Vector) -> Vector:
+    """x0 on the support, with a constant in place of any entry that is not positive and finite."""
+    return jnp.where(system.support, jnp.where((x0 > 0) & (x0 < jnp.inf), x0, _positive_origin(system).max()), 0)
+
+
+def _positive_origin(system: System) -> Vector:
     """x(0) on the support, with its least positive entry in place of any zero. It scales with the unknowns."""
     x = system.origin
     least = jnp.where(x > 0, x, jnp.inf).min()
     return jnp.where(system.support, jnp.maximum(x, jnp.where(least < jnp.inf, least, 1)), 0)
-
-
-def quick_start(system: System, settings: Settings, status: Count) -> Start:
-    """The start that is usually fastest. It may take shortcuts that void the promise of descent."""
-    if uses_sweeps(system, settings):
-        start = swept(system, settings, start_at(system.origin, system, settings, status))
-    else:
-        start = start_at(guess(system, settings), system, settings, status)
-    return start._replace(exact=jnp.bool(not _estimates(system, settings)))
-
-
-def takes_shortcuts(system: System, settings: Settings) -> bool:
-    """Whether `quick_start` differs from a start at the `guess`."""
-    return uses_sweeps(system, settings) or _estimates(system, settings)
-
-
-def uses_sweeps(system: System, settings: Settings) -> bool:
-    return settings.x0 is None and settings.solver.gains_from_sweeps(system.A)
-
-
-def swept(system: System, settings: Settings, start: Start, wanted: Flag | bool = True) -> Start:
-    """The start after a few of Jacobi's sweeps, as far as the step limit allows them."""
-    allowed = jnp.clip(settings.max_steps - 1 - start.stats.evaluations, 0, _SWEEPS)
-    count = jnp.where(wanted & (start.status == Status.SUCCESS), allowed, 0)
-    system = system.in_units(start.exponent)
-    x = lax.fori_loop(0, count, lambda _, x: _jacobi_sweep(system, x), start.x)
-    return start._replace(x=x, stats=add_work(start.stats, evaluations=count))
-
-
-def _estimates(system: System, settings: Settings) -> bool:
-    """Only exact steps are sure to stay above the curve, as a saved path does."""
-    return system.A.traits.estimates_jacobian and not settings.save_path
-
-
-def _jacobi_sweep(system: System, x: Vector) -> Vector:
-    """x^p ← (B x^p + b) / d."""
-    left, right = system.sides(x, system.A.contract(x))
-    return x * root(jnp.maximum(1 - left + right, system.allowance), system.p)

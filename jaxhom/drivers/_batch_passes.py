@@ -1,6 +1,11 @@
-"""The batch driver, for `vmap` and `solve_batch` alike: the short path for every system, then the rest for a few."""
+"""The batch driver, for `vmap` and `solve_batch` alike.
+
+A hard system would hold up its chunk. So a first pass gives up on such systems, and a second gathers them into chunks
+of their own.
+"""
 
 import functools
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -8,66 +13,77 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from .._results import Solution, Status
-from ..runtime import Count, chunk_under_vmap, for_platform, in_any_lane, map_in_chunks
+from .._results import Solution
+from ..runtime import FEW, Count, Flag, Footprint, Queue, chunk_under_vmap, map_in_chunks, queue_of
 from ..system import attach
 from ._batch import Batch
-from ._checked_problem import method_of
 from ._problem import Options, Problem
+from ._task import is_waiting, method_of
 
-_RESUMED_SHARE = 16  # the second pass takes at most a sixteenth of a batch at once, so a few hard systems cost little
-_RESUMED_AT_LEAST = 16  # but as many systems as this, below which a chunk takes no less time
-_RESUMED_OF_ANY = 256  # systems at once, if the size of the batch is a symbol
+_SHARE = 16  # a second pass of its own takes at most a sixteenth of the batch at once
+_OF_ANY_SIZE = 256  # systems at once, if the size of the batch is a symbol
 _DIFFERENTIATED = 2**24  # numbers in a chunk of dF, on any device
 
 
-def begin_all(batch: Batch, rows: Count | None, options: Options, chunk: int | None, on_cpu: bool) -> Solution:
-    """The first pass, over all systems or the first `rows` of them."""
-    batch = batch.for_chunks(options, on_cpu)
+class Passes(NamedTuple):
+    options: Options
+    chunk: int | None  # by default, what suits the device
+    on_cpu: bool
 
-    def begin(own: Problem) -> Solution:
-        return batch.task(own, options).begin()
+    def first(self, batch: Batch, rows: Count | None = None) -> Solution:
+        """Over all systems, or the first `rows` of them."""
+        every = jnp.arange(batch.size, dtype=jnp.int32)
+        queue = None if rows is None else jnp.where(every < rows.astype(jnp.int32), every, batch.size)
+        return self._run(batch, False, self._width(batch), queue)
 
-    footprint = batch.footprint(options)
-    chunk = footprint.chunk(on_cpu) if chunk is None else chunk
-    return map_in_chunks(begin, batch.stacked, footprint, chunk, on_cpu, rows)
+    def second(self, batch: Batch, earlier: Solution, wanted: Array) -> Solution:
+        """Over the `wanted` systems, in chunks so narrow that a few of them cost little."""
+        size, width = batch.size, self._footprint(batch).chunk(self.on_cpu)
+        width = min(width, max(size // _SHARE, FEW) if isinstance(size, int) else _OF_ANY_SIZE)
+        width = min(width, self.chunk) if isinstance(self.chunk, int) else width
+        return self._run(batch, True, width, queue_of(wanted), earlier)
+
+    def both(self, batch: Batch) -> Solution:
+        """As one program. On a CPU, the two passes run the same compiled chunk."""
+        size, width = batch.size, self._width(batch)
+        is_few = isinstance(size, int) and size <= max(FEW, self.on_cpu and self._footprint(batch).chunk(True))
+        if is_few or not method_of(self.options).searches:
+            return self._run(batch, True, width)
+        if not (self.on_cpu and isinstance(size, int) and width < size):
+            earlier = self.first(batch)
+            return self.second(batch, earlier, is_waiting(earlier.status))
+
+        def one_pass(number: Count, earlier: tuple[Queue, Solution]) -> tuple[Queue, Solution]:
+            solutions = self._run(batch, number > 0, width, *earlier)
+            return queue_of(is_waiting(solutions.status)), solutions
+
+        like = jax.eval_shape(lambda batch: batch.first_task(self.options).blank_solution(), batch)
+        nothing = jax.tree.map(lambda leaf: jnp.zeros((size, *leaf.shape), leaf.dtype), like)
+        return lax.fori_loop(0, 2, one_pass, (jnp.arange(size, dtype=jnp.int32), nothing))[1]
+
+    def _footprint(self, batch: Batch) -> Footprint:
+        return batch.footprint(self.options, self.on_cpu)
+
+    def _width(self, batch: Batch) -> int:
+        return self._footprint(batch).chunk(self.on_cpu) if self.chunk is None else self.chunk
+
+    def _run(
+        self,
+        batch: Batch,
+        patient: Flag | bool,
+        width: int,
+        queue: Queue | None = None,
+        earlier: Solution | None = None,
+    ) -> Solution:
+        def solve(own: Problem) -> Solution:
+            return batch.task(own, self.options, self.on_cpu).solve(patient)
+
+        return map_in_chunks(solve, batch.stacked, self._footprint(batch), width, self.on_cpu, queue, earlier)
 
 
-def resume_all(batch: Batch, begun: Solution, options: Options, chunk: int | None, on_cpu: bool) -> Solution:
-    """The second pass: gather the systems that the first left open into chunks of their own, and finish them."""
-    waiting, size = begun.status == Status.NEEDS_CONTINUATION, batch.size
-    share = min(size, max(size // _RESUMED_SHARE, _RESUMED_AT_LEAST)) if isinstance(size, int) else _RESUMED_OF_ANY
-    width = min(chunk or batch.footprint(options).chunk(on_cpu), share)
-
-    def resume(own: Problem, evaluations: Count) -> Solution:
-        return batch.task(own, options).resume(evaluations)
-
-    def resume_waiting() -> Solution:
-        # The last chunk is filled up with repeats of the first system that waits.
-        (queue,) = jnp.nonzero(waiting, size=size + width, fill_value=jnp.argmax(waiting))
-
-        def resume_chunk(number: Count, solutions: Solution) -> Solution:
-            rows = lax.dynamic_slice_in_dim(queue, number * width, width)
-            part = jax.tree.map(lambda leaf: leaf[rows], batch.stacked)
-            finished = jax.vmap(resume)(part, begun.stats.evaluations[rows])
-            return jax.tree.map(lambda old, new: old.at[rows].set(new), solutions, finished)
-
-        return lax.fori_loop(0, (waiting.sum() + width - 1) // width, resume_chunk, begun)
-
-    return lax.cond(in_any_lane(waiting.any()), resume_waiting, lambda: begun)
-
-
-def solve_vmapped(batch: Batch, options: Options) -> Solution:
-    """Both passes, for `vmap`."""
-
-    def both_passes(batch: Batch, on_cpu: bool) -> Solution:
-        chunk = chunk_under_vmap(batch.stacked, batch.for_chunks(options, on_cpu).footprint(options), on_cpu)
-        begun = begin_all(batch, None, options=options, chunk=chunk, on_cpu=on_cpu)
-        if method_of(options).resumes and batch.size != 0:
-            return resume_all(batch, begun, options=options, chunk=None, on_cpu=on_cpu)
-        return begun
-
-    return for_platform(both_passes, batch)
+def solve_vmapped(batch: Batch, options: Options, on_cpu: bool) -> Solution:
+    chunk = chunk_under_vmap(batch.stacked, batch.footprint(options, on_cpu), on_cpu)
+    return Passes(options, chunk, on_cpu).both(batch)
 
 
 def differentiable_all(batch: Batch, x: Array, *, options: Options, chunk: int | None) -> Array:
@@ -86,7 +102,9 @@ def differentiable_all(batch: Batch, x: Array, *, options: Options, chunk: int |
 
     def tangent(batch: Batch, x: Array, tangents: Batch) -> Array:
         def in_chunks(batch: Batch) -> Array:
-            return lax.map(functools.partial(one, batch), (batch.stacked, x), batch_size=width)
+            # Without the checkpoint, jax 0.12.2 stores arrays as large as a shared A for each chunk.
+            recomputed = jax.checkpoint(functools.partial(one, batch), prevent_cse=False)
+            return lax.map(recomputed, (batch.stacked, x), batch_size=width)
 
         return eqx.filter_jvp(in_chunks, (batch,), (tangents,))[1]
 

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from .._results import PerronPair, Status
-from ..linear import LinearSolver, choose_solver, may_call_back
+from ..linear import LinearSolver, choose_ladder, may_call_back
 from ..runtime import Scalar, common_dtype, compiled, interruptibly, is_traced, read, without_derivatives
 from ..spectral import Eigenproblem, Progress, Watch, begin_pair, differentiable_pair, resume_pair, vector_error
 from ..tensors import Tensor, as_nonnegative
@@ -42,7 +42,7 @@ def nonnegative_tensor(argument: Any) -> Tensor:
 
 def _eigenproblem(arrays: Arrays, options: PerronOptions) -> Eigenproblem:
     B, tol = nonnegative_tensor(arrays[0]), arrays[1]
-    return Eigenproblem(B, tol, options.max_steps, choose_solver(B, arrays[2]), options.watch)
+    return Eigenproblem(B, tol, options.max_steps, choose_ladder(B, arrays[2]), options.watch)
 
 
 @compiled
@@ -59,10 +59,10 @@ def _resume(begun: tuple[Arrays, Progress], options: PerronOptions) -> PerronPai
 @compiled
 def _vector_error(found: Found, _: None) -> Scalar:
     B, (solver, pair) = nonnegative_tensor(found[0]), found[1:]
-    return vector_error(B, pair.value, pair.vector, pair.success, choose_solver(B, solver))[0]
+    return vector_error(B, pair.value, pair.vector, pair.success, choose_ladder(B, solver))[0]
 
 
 @compiled
 def _differentiable(found: Found, _: None) -> PerronPair:
     B, (solver, pair) = nonnegative_tensor(found[0]), found[1:]
-    return differentiable_pair(B, pair, choose_solver(B, solver))
+    return differentiable_pair(B, pair, solver)

@@ -2,13 +2,16 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..linear import LinearSolver, may_call_back
+from ..linear import Ladder, LinearSolver, may_call_back
 from ..method import Method
 from ..runtime import Vector, common_dtype, own_dtype, real_array
 from ..tensors import Padded, Polynomial, Tensor, as_nonnegative, as_tensor, merged
+
+Solver = LinearSolver | Ladder | None  # the caller's, or those that an eager call has chosen, or the default
 
 
 class Problem(NamedTuple):
@@ -19,7 +22,14 @@ class Problem(NamedTuple):
     lower_order: tuple[Any, ...] = ()
     x0: Any = None
     tol: Any = None
-    linear_solver: LinearSolver | None = None
+    linear_solver: Solver = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is just two concrete arrays."""
+        A, b, lower_order, x0, tol, solver = self
+        has_defaults = not lower_order and x0 is None and tol is None and solver is None
+        return has_defaults and _is_concrete_array(A) and _is_concrete_array(b)
 
     @property
     def may_call_back(self) -> bool:
@@ -89,6 +99,10 @@ def typed_terms(problem: Problem) -> tuple[list[Tensor], Vector]:
 def padded(vector: Vector) -> Vector:
     """With the entry for the unknown that lower-order terms add, which is 1 in b and in x."""
     return jnp.append(vector, jnp.ones(1, vector.dtype))
+
+
+def _is_concrete_array(value: Any) -> bool:
+    return isinstance(value, np.ndarray | jax.Array) and not isinstance(value, jax.core.Tracer)
 
 
 def _vector(value: Any, name: str, A: Tensor, dtype: np.dtype) -> Vector:

@@ -1,23 +1,33 @@
-"""`solve_batch`: where its passes run, and whether the second is compiled."""
+"""`solve_batch`: where its passes run."""
 
 import dataclasses
 import functools
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import jax
 from jax.sharding import Mesh
 from jaxtyping import Array
 
-from .._results import Solution, Status
-from ..runtime import Flag, for_platform, interruptibly, is_traced, is_tracing, read, unfoldable, without_derivatives
+from .._results import Solution
+from ..runtime import (
+    Flag,
+    Jitted,
+    for_platform,
+    interruptibly,
+    is_traced,
+    is_tracing,
+    read,
+    unfoldable,
+    without_derivatives,
+)
 from ._batch import Batch
 from ._batch_in_blocks import solve_in_blocks, with_bar
-from ._batch_passes import begin_all, differentiable_all, resume_all
-from ._checked_problem import method_of
+from ._batch_passes import Passes, differentiable_all
 from ._device_mesh import on_each_device
 from ._numpy_inputs import finished, safe_to_keep
 from ._problem import Options
-from ._solver_sequence import is_on_one_device, with_solvers_in_turn
+from ._task import is_waiting, method_of
+from ._two_tries import is_on_one_device
 
 
 class _Plan(NamedTuple):
@@ -34,46 +44,49 @@ def solve_many(batch: Batch, options: Options, chunk: int | None, mesh: Mesh | N
     if is_traced(fixed) or is_tracing():
         solutions = _solve_whole(fixed, plan)
     elif mesh is None and batch.size and is_on_one_device(fixed):
-        solutions, solver = with_solvers_in_turn(
-            lambda solver: solve_in_blocks(fixed.with_solver(solver), options, chunk, progress),
-            fixed,
-        )
+        solutions, solver = solve_in_blocks(fixed, options, chunk, progress)
         batch = batch.with_solver(solver)
     else:
-        (solutions,) = (_solve_whole(fixed, plan) for _ in (with_bar([0], 1, "Solving") if progress else [0]))
+        (solutions,) = (_solve_on_devices(fixed, plan) for _ in (with_bar([0], 1, "Solving") if progress else [0]))
     if not is_traced(batch) or batch.size == 0:
         return solutions
-    return dataclasses.replace(solutions, x=_differentiable(batch, solutions.x, plan))
+    return dataclasses.replace(solutions, x=_differentiable((batch, solutions.x), plan))
 
 
-def _solve_whole(batch: Batch, plan: _Plan) -> Solution:
-    """Each pass as one program."""
+def _solve_on_devices(batch: Batch, plan: _Plan) -> Solution:
+    """A concrete batch that is split over devices, with the second pass only if it is needed."""
     calls_back = batch.shapes_of_one().may_call_back
-    solutions, any_waiting = interruptibly(_begin, batch, plan, calls_back)
-    if method_of(plan.options).resumes and batch.size != 0 and (is_traced(any_waiting) or read(any_waiting)):
-        solutions = interruptibly(_resume, (batch, solutions), plan, calls_back)
+    solutions, any_waiting = interruptibly(_first_pass, batch, plan, calls_back)
+    if method_of(plan.options).searches and read(any_waiting):
+        solutions = interruptibly(_second_pass, (batch, solutions), plan, calls_back)
     return finished(solutions)
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _begin(batch: Batch, plan: _Plan) -> tuple[Solution, Flag]:
+@Jitted
+def _first_pass(batch: Batch, plan: _Plan) -> tuple[Solution, Flag]:
     """With a flag that every process can read, even where it holds only some of the statuses."""
-
-    def begin(share: Batch, _: None) -> Solution:
-        return for_platform(functools.partial(begin_all, options=plan.options, chunk=plan.chunk), share, None)
-
-    solutions = on_each_device(begin, unfoldable(batch), None, plan.mesh)
-    return solutions, (solutions.status == Status.NEEDS_CONTINUATION).any()
+    solutions = _on_devices(lambda passes, share, _: passes.first(share), batch, None, plan)
+    return solutions, is_waiting(solutions.status).any()
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _resume(arrays: tuple[Batch, Solution], plan: _Plan) -> Solution:
-    batch, begun = arrays
-    resume = functools.partial(resume_all, options=plan.options, chunk=plan.chunk)
-    return on_each_device(functools.partial(for_platform, resume), unfoldable(batch), begun, plan.mesh)
+@Jitted
+def _second_pass(arrays: tuple[Batch, Solution], plan: _Plan) -> Solution:
+    return _on_devices(lambda passes, share, own: passes.second(share, own, is_waiting(own.status)), *arrays, plan)
 
 
-@functools.partial(jax.jit, static_argnums=2)
-def _differentiable(batch: Batch, x: Array, plan: _Plan) -> Array:
+@Jitted
+def _solve_whole(batch: Batch, plan: _Plan) -> Solution:
+    return _on_devices(lambda passes, share, _: passes.both(share), batch, None, plan)
+
+
+def _on_devices(run: Callable[[Passes, Batch, Any], Solution], batch: Batch, earlier: Any, plan: _Plan) -> Solution:
+    def on_platform(share: Batch, own: Any, on_cpu: bool) -> Solution:
+        return run(Passes(plan.options, plan.chunk, on_cpu), share, own)
+
+    return on_each_device(functools.partial(for_platform, on_platform), unfoldable(batch), earlier, plan.mesh)
+
+
+@Jitted
+def _differentiable(arrays: tuple[Batch, Array], plan: _Plan) -> Array:
     differentiable = functools.partial(differentiable_all, options=plan.options, chunk=plan.chunk)
-    return on_each_device(differentiable, batch, x, plan.mesh)
+    return on_each_device(differentiable, *arrays, plan.mesh)

@@ -9,10 +9,9 @@ from jax.sharding import Mesh
 
 from .._results import Solution
 from ..drivers import Batch, Options, Problem, solve_many
-from ..runtime import whole_number
+from ..runtime import whole_number, with_reusable_functions
 from ..tensors import Tensor
 from ._arguments import as_problem
-from ._functions import with_reusable_functions
 
 
 def solve_batch(

@@ -9,9 +9,7 @@ from .._results import Solution, SolveError, Status
 from ..drivers import Options, Problem, Terms, solve_one, typed_terms
 from ..fixed_points import LeastFixedPoint
 from ..linear import LinearSolver, check_solver
-from ..runtime import is_traced, read
 from ._arguments import as_argument, as_array, as_tolerance
-from ._functions import with_reusable_functions
 from ._messages import offender, precision_hint
 
 _REASONS = {
@@ -63,11 +61,11 @@ def solve_fixed_point(
         raise ValueError("terms must hold at least one tensor; without any, x is b")
     tensors = Terms(tuple(as_argument(B, f"terms[{k}]") for k, B in enumerate(terms)))
     problem = Problem(tensors, as_array(b, "b"), tol=as_tolerance(tol), linear_solver=check_solver(linear_solver))
-    problem = with_reusable_functions(problem)
-    solution = solve_one(problem, Options(LeastFixedPoint(), max_steps, branch="least"))
-    if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:
+
+    def refuse(solution: Solution) -> None:
         raise SolveError(_explain(problem, solution), solution)
-    return solution
+
+    return solve_one(problem, Options(LeastFixedPoint(), max_steps, branch="least"), refuse if throw else None)
 
 
 def _explain(problem: Problem, solution: Solution) -> str:

@@ -8,11 +8,10 @@ import jax
 from .._results import PerronPair, SolveError, Status
 from ..drivers import PerronOptions, find_pair, nonnegative_tensor
 from ..linear import LinearSolver, check_solver
-from ..runtime import is_traced, read, warn, whole_number
+from ..runtime import is_traced, read, warn, whole_number, with_reusable_functions
 from ..spectral import Watch
 from ..system import WORST_BOUND
 from ._arguments import as_argument, as_tolerance
-from ._functions import with_reusable_functions
 from ._messages import precision_hint
 from ._offenders import find_in_tensor, negative, not_finite
 

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from .._results import Solution, SolveError, Status
+from .._results import Solution, SolveError
 from ..drivers import Options, solve_one
 from ..linear import LinearSolver
 from ..method import Method
-from ..runtime import is_traced, read
 from ._arguments import as_problem
-from ._functions import with_reusable_functions
 from ._messages import explain
 
 
@@ -36,7 +34,7 @@ def solve(
         A: an array of shape (n, ..., n) with m axes, a `DenseTensor`, a `SparseTensor` or `shifted(s, B)`. The
             sparse arrays of SciPy and JAX, and pyttb's tensors, serve too.
         b: shape (n,).
-        method: `MonotoneNewton()`, the default; `Descent()`, the same without its fallback; or `EulerNewton()`.
+        method: `MonotoneNewton()`, the default; `Descent()`, which stays at t = 1; or `EulerNewton()`.
         tol: the componentwise backward error to reach; by default a few units of rounding.
         max_steps: the limit on evaluations of A; by default 100, and 500 for `EulerNewton`.
         branch: which nonnegative solution to return when b has zeros.
@@ -58,9 +56,10 @@ def solve(
         >>> print(jaxhom.solve(A, b).x.round(4))
         [3. 2.]
     """
-    problem = with_reusable_functions(as_problem(A, b, lower_order, x0, tol, linear_solver))
+    problem = as_problem(A, b, lower_order, x0, tol, linear_solver)
     options = Options(method, max_steps, branch, save_path)
-    solution = solve_one(problem, options)
-    if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:
+
+    def refuse(solution: Solution) -> None:
         raise SolveError(explain(problem, solution, lambda other: solve_one(other, options)), solution)
-    return solution
+
+    return solve_one(problem, options, refuse if throw else None)

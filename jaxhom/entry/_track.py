@@ -1,8 +1,7 @@
 """The entry point for a homotopy of the user's own."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -13,7 +12,6 @@ from .._results import Solution, SolveError, Status, first_status
 from ..curves import Arclength, EulerNewton, differentiable_end, follow_by_arclength, follow_in_t
 from ..runtime import Closure, Scalar, Vector, compiled, float_array, is_traced, read, whole_number
 from ._arguments import as_tolerance
-from ._functions import KEPT_FUNCTIONS
 from ._messages import precision_hint
 
 
@@ -63,7 +61,7 @@ def track(
     closure = closure.with_numbers_as_arrays()
     by_arclength = isinstance(method, Arclength)
     options = by_arclength, whole_number(max_steps, "max_steps"), bool(save_path)
-    solution = _tracker_for(closure.program)((closure, x0, as_tolerance(tol)), options)
+    solution = _track((closure, x0, as_tolerance(tol)), options)
     if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:
         raise SolveError(_explain(solution, by_arclength), solution)
     return solution
@@ -81,12 +79,7 @@ def _explain(solution: Solution, by_arclength: bool) -> str:
     return f"stopped at t = {float(solution.t):.6g}: {reason}{precision_hint(status, solution.x.dtype)}"
 
 
-@functools.lru_cache(KEPT_FUNCTIONS)
-def _tracker_for(program: Hashable) -> Callable[..., Solution]:
-    """A jitted function of its own for each H, since JAX frees compiled programs only with their function."""
-    return compiled(_track)
-
-
+@compiled
 def _track(arrays: tuple[Closure, Vector, Scalar | None], options: tuple[bool, int, bool]) -> Solution:
     (H, x0, tol), (by_arclength, max_steps, save_path) = arrays, options
     x0 = lax.stop_gradient(x0)

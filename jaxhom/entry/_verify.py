@@ -10,7 +10,7 @@ from jax import lax
 
 from .._results import Enclosure, Solution
 from ..drivers import Problem, make_system
-from ..linear import LinearSolver, check_solver, choose_solver, may_call_back, solvers_at_hand
+from ..linear import Ladder, LinearSolver, check_solver, choose_ladder, eager_ladder, may_call_back
 from ..proof import check_kind, enclose, widened
 from ..runtime import (
     common_dtype,
@@ -62,9 +62,9 @@ def verify(A: Any, b: Any, x: Any, *, linear_solver: LinearSolver | None = None)
     arrays = _as_argument(A, "A", dtype), _as_argument(b, "b", dtype), _as_argument(x, "x", dtype)
     if is_traced((arrays, check_solver(linear_solver))) or is_tracing():
         return _verify((*arrays, linear_solver), dtype)
-    if linear_solver is None and isinstance(A, Tensor) and A.traits.wide_mesh:
-        linear_solver = solvers_at_hand(A)[0]
-    enclosure = interruptibly(_verify, (*arrays, linear_solver), dtype, may_call_back(linear_solver, A))
+    is_mesh = isinstance(A, Tensor) and A.traits.wide_mesh
+    solver = eager_ladder(A).split()[0] if linear_solver is None and is_mesh else linear_solver
+    enclosure = interruptibly(_verify, (*arrays, solver), dtype, may_call_back(solver, A))
     return jax.block_until_ready(enclosure)  # JAX may share a NumPy array
 
 
@@ -96,7 +96,7 @@ def _as_argument(value: Any, name: str, dtype: np.dtype) -> Any:
 
 
 @compiled
-def _verify(arrays: tuple[Any, Any, Any, LinearSolver | None], dtype: np.dtype) -> Enclosure:
+def _verify(arrays: tuple[Any, Any, Any, LinearSolver | Ladder | None], dtype: np.dtype) -> Enclosure:
     # Under a caller's `jit`, the barrier makes XLA store these numbers rather than compute them anew for each use.
     A, b, x, linear_solver = lax.optimization_barrier(lax.stop_gradient(arrays))
     if isinstance(A, Tensor):
@@ -106,4 +106,4 @@ def _verify(arrays: tuple[Any, Any, Any, LinearSolver | None], dtype: np.dtype) 
     A, b, _ = make_system(Problem(A, widened(b, dtype)))
     if x.shape != b.shape:
         raise ValueError(f"x has shape {x.shape}, but a tensor of dimension {A.n} needs ({A.n},)")
-    return enclose(A, b, x.astype(dtype), choose_solver(A, linear_solver))
+    return enclose(A, b, x.astype(dtype), choose_ladder(A, linear_solver))

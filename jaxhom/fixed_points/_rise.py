@@ -65,7 +65,7 @@ class LeastFixedPoint(Method):
         A, b = system.A, system.b
         checked = check_values(system)
         valid = checked == Status.SUCCESS
-        search = functools.partial(least_support, A, b, settings.solver, settings.on_host)
+        search = functools.partial(least_support, A, b, settings.ladder, settings.on_host)
         system = system._replace(support=when(valid & (b == 0).any(), lambda _: search(), system.support))
 
         infinity = jnp.full((), jnp.inf, b.dtype)
@@ -138,11 +138,11 @@ def _judged(system: System, settings: Settings, state: _State, at: Linearisation
     too_loose = (verdict == Status.ILL_CONDITIONED) & (residual > system.allowance)  # a smaller `tol` may do
     worse = (state.stage == _Stage.FINISH) & (residual > jnp.maximum(state.residual, system.allowance))
     stuck = (stage == _Stage.FINISH) & (failed | worse | (result < 0).any())
-    overflowed, has_run_out = state.overflowed | overflows, settings.has_run_out(state.evaluations + 1)
+    overflowed, has_run_out = state.overflowed | overflows, state.evaluations + 1 >= settings.max_steps
     status = first_status(
         (infinite, Status.NO_FINITE_SOLUTION),
         (overflowed & (stuck | has_run_out), Status.OUT_OF_RANGE),
-        (failed & (stuck | (stage == _Stage.BOUND)) & settings.solver.inexact, Status.LINEAR_SOLVE_FAILED),
+        (failed & (stuck | (stage == _Stage.BOUND)) & settings.ladder.first.inexact, Status.LINEAR_SOLVE_FAILED),
         ((verdict != RUNNING) & ~too_loose, verdict),
         (stuck, Status.ILL_CONDITIONED),
         (has_run_out, Status.MAX_STEPS),
@@ -200,7 +200,7 @@ def _linear_solve(system: System, settings: Settings, at: Linearisation, stage: 
     rhs = jnp.where(
         steps, for_step, jnp.where(stage == _Stage.BOUND, for_bound, (stage == _Stage.PROBE).astype(x.dtype))
     )
-    return units * checked_solve(settings.solver, M, jnp.where(support, rhs, 0), system.allowance, start=old)
+    return units * checked_solve(settings.ladder, M, jnp.where(support, rhs, 0), system.allowance, start=old)
 
 
 def _units(system: System, x: Vector, is_far: Flag) -> Vector:

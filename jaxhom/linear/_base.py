@@ -10,11 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..runtime import Flag, Mask, Matrix, Scalar, Vector, fixed_point, matmul
-from ..tensors import Entries, Tensor, Traits
+from ..tensors import Entries
 
 _FULL_ACCURACY = 0.6  # eps to this power costs no Newton step: two solves that accurate reach the last digit
 _LEAST_ACCURACY = 1e-2  # of an inexact solve
 _LAST_RESIDUAL = 0.1  # of the rounding allowance: an inexact solve need not aim lower
+
+# For multigrid.
+_FAR = 1e-3  # a residual; beyond it, all digits of a step are taken, since they are cheap
+_LOOSEST, _LOOSEST_LAST = 1e-3, 0.1  # accuracies of a step, and of one that reaches the last residual
+_LAST_ON_MESH = 0.2  # of the rounding allowance: no step need aim lower
+_WITHIN_REACH = 1e-3  # a step goes on to the last residual if that needs no more than three further digits
 
 
 class Operator(NamedTuple):
@@ -28,6 +34,8 @@ class Operator(NamedTuple):
     transposed: bool = False
     row_scales: Vector | float = 1.0  # what the rows of the Jacobian were multiplied by
     free: Mask | bool = True  # the unknowns that are not held fixed
+    lists_entries: bool = False  # for `reach`: whether `entries` works
+    weights: Vector | float = 1.0  # of the entries of u, for a solver that reduces the residual only as a whole
     any_signs: bool = False  # otherwise it is I - N with N ≥ 0
 
     def absolute(self, v: Vector) -> Vector:
@@ -48,22 +56,11 @@ class LinearSolver(eqx.Module):
     """A way to solve M u = rhs. It is a pytree, and reaches the compiled programs as an argument."""
 
     inexact: ClassVar[bool] = False  # whether each further digit costs more products with the tensor
-    has_successor: ClassVar[bool] = False  # whether a failure leads to another solver, and not to another start
-    forms_matrix: ClassVar[bool] = False  # whether it may call `Operator.matrix`
     on_host: ClassVar[bool] = False
-    wants_wide_chunks: ClassVar[bool] = False  # whether its kernels are so short that launching them is what costs
 
     @abc.abstractmethod
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
         """u, and whether the solver converged. `tolerance` is the residual that may be left in each row."""
-
-    def solve_in_units(self, M: Operator, rhs: Vector, tolerance: Vector, weights: Vector) -> Vector:
-        """u, found by way of weights · u if that makes a difference to this solver. The caller checks it."""
-        return self.solve(M, rhs, tolerance)[0]
-
-    def stronger(self) -> tuple["LinearSolver", ...]:
-        """What a checked solve goes on to, in this order, when this solver makes no more progress."""
-        return ()
 
     def accuracy(self, residual: Scalar, allowance: float) -> Scalar:
         """The relative residual that a Newton step may leave, where that of the system is `residual`."""
@@ -71,25 +68,9 @@ class LinearSolver(eqx.Module):
             return inexact_accuracy(residual, allowance)
         return jnp.full_like(residual, full_accuracy(residual.dtype))
 
-    def is_exact_in_step(self, late: Flag) -> Flag | bool:
-        """Whether it solves for a Newton step in full. A `late` one must shrink x by more than inexact steps did."""
-        return not self.inexact
-
-    def gains_from_sweeps(self, A: Tensor) -> bool:
-        """Whether the descent should start below the solution, after a few of Jacobi's sweeps."""
-        return False
-
     def reach(self, M: Operator, seeds: Vector) -> Mask:
         """The rows from which off-diagonal entries lead to a nonzero seed: where M⁻¹ seeds is not zero."""
         return fixed_point(lambda found: found | (M.apply(found.astype(seeds.dtype)) < 0), seeds != 0)[0]
-
-    def in_batch(self, traits: Traits) -> "LinearSolver | None":
-        """Another solver, if one is better for many systems at once on a CPU, whose tensors have these traits."""
-        return None
-
-    def without_fallback(self) -> "LinearSolver":
-        """The solver for a first try, which may give up where this one would go on by slower means."""
-        return self
 
     def workspace(self, n: int) -> int:
         """About how many numbers a solve holds at once."""
@@ -103,3 +84,14 @@ def full_accuracy(dtype: np.dtype) -> float:
 def inexact_accuracy(residual: Scalar, allowance: float) -> Scalar:
     """Enough for quadratic convergence down to the rounding `allowance`, and no more."""
     return jnp.minimum(jnp.maximum(residual, _LAST_RESIDUAL * allowance / residual), _LEAST_ACCURACY)
+
+
+def multigrid_accuracy(residual: Scalar, allowance: float) -> Scalar:
+    """`LinearSolver.accuracy` for multigrid.
+
+    On a mesh a small residual still means a long step, whose own error would undo an accuracy as small as the residual.
+    Far from the solution, the condition number could magnify any slack until the step is negative.
+    """
+    usual, last = jnp.minimum(jnp.sqrt(residual), _LOOSEST), _LAST_ON_MESH * allowance / residual
+    near = jnp.where(last > _WITHIN_REACH * usual, jnp.minimum(last, _LOOSEST_LAST), usual)
+    return jnp.where(residual > _FAR, full_accuracy(residual.dtype), near)

@@ -30,20 +30,22 @@ from ..runtime import (
     largest_magnitude,
     power_of_two_near,
     select,
+    stored,
     times_power_of_two,
-    when,
 )
-from ._base import LinearSolver, Operator
+from ._base import Operator
 from ._host import reusing
+from ._krylov import Krylov
+from ._ladder import Ladder
 from ._measures import ACCEPTED, LOST_BITS, Measures
+from ._sweeps import Sweeps
 
 _AIM = 8  # units of rounding that a solve is asked to leave
 _DEEPEST = 1 / 16  # units of rounding of the largest row: one solve cannot be relied on for less
 _PROGRESS = 0.5  # a correction is kept if it leaves at most this share of the worst residual
 _MOST_ROUNDS = 100  # a good one gains a dozen digits in float64, which has 600
-
-# How a correction is found. The next way is taken when one makes no progress, and the stronger solvers come last.
-_AS_POSED, _IN_UNITS, _STRONGER = range(3)
+_ROUNDS_BEFORE_ELIMINATION = 3  # each may cost as much as that does
+_SWEEPS_FOR_A_STEP = 10  # of Krylov's, in the limit of the last resort
 
 
 class _Guess(NamedTuple):
@@ -74,16 +76,14 @@ class _Check(NamedTuple):
         size = self.M.absolute(jnp.abs(u)) + jnp.abs(rhs)
         holds = (jnp.abs(residual) <= self.accepted * (size + self.floor(u)) + self.underflow) & (size < jnp.inf)
         failing = jnp.where(holds, 0, jnp.abs(residual) + size * 0)  # NaN where the size overflowed
-        return _Guess(u, residual, failing, largest_magnitude(failing))
+        return _Guess(u, residual, failing, stored(largest_magnitude(failing)))
 
 
-def checked_solve(
-    solver: LinearSolver, M: Operator, rhs: Vector, allowance: float, start: Vector | None = None
-) -> Vector:
+def checked_solve(ladder: Ladder, M: Operator, rhs: Vector, allowance: float, start: Vector | None = None) -> Vector:
     """The u with M u = rhs, right in every entry; or NaN if no solver reaches one that passes the check.
 
     Args:
-        solver: the first to try.
+        ladder: the solvers to try.
         M: I - N with N ≥ 0.
         rhs: of any signs.
         allowance: the relative rounding error of a product with M.
@@ -95,12 +95,12 @@ def checked_solve(
     underflow = 2**LOST_BITS * float(jnp.finfo(rhs.dtype).tiny) * jnp.maximum(1, M.row_scales)
     check = _Check(M, _accepted(rhs, allowance), underflow)
     first = _unjudged(u, rhs if start is None else rhs - M.apply(u))
-    end = _corrected(solver, check, first, lambda last, correction: check.judge(last.u + correction, rhs))
+    end = _corrected(ladder, check, first, lambda last, correction: check.judge(last.u + correction, rhs))
     return jnp.where(end.worst == 0, end.u * scale, jnp.nan)
 
 
 def checked_change(
-    solver: LinearSolver, M: Operator, sources: Sequence[Scaled], allowance: float, has_floor: Flag | bool = True
+    ladder: Ladder, M: Operator, sources: Sequence[Scaled], allowance: float, has_floor: Flag | bool = True
 ) -> Scaled:
     """The v with J v = the sum of `sources`, where M is J with its rows and columns scaled; or NaN, as above.
 
@@ -114,12 +114,12 @@ def checked_change(
     def moved(last: _Guess, correction: Vector) -> _Guess:
         assert last.exponent is not None
         u = last.u + correction
-        shift, fits = measures.shift_for(u)
+        shift, fits = stored(measures.shift_for(u))
         exponent = last.exponent + shift
         return check.judge(times_power_of_two(u, -shift), measures.rhs(exponent))._replace(exponent=exponent, fits=fits)
 
     first = _unjudged(jnp.zeros_like(units), measures.rhs(exponent))._replace(exponent=exponent, fits=jnp.bool(True))
-    end = _corrected(solver, check, first, moved)
+    end = _corrected(ladder, check, first, moved)
     assert end.exponent is not None and end.fits is not None
     return Scaled(jnp.where(M.free, jnp.where((end.worst == 0) & end.fits, units * end.u, jnp.nan), 0), end.exponent)
 
@@ -134,55 +134,58 @@ def _unjudged(u: Vector, residual: Vector) -> _Guess:
 
 class _State(NamedTuple):
     guess: _Guess
-    way: Count
+    way: Count  # how a correction is found: on each rung in turn, and on an inexact first one also in the other measure
     rounds: Count
 
 
-def _corrected(solver: LinearSolver, check: _Check, first: _Guess, moved: Callable[[_Guess, Vector], _Guess]) -> _Guess:
+def _corrected(ladder: Ladder, check: _Check, first: _Guess, moved: Callable[[_Guess, Vector], _Guess]) -> _Guess:
     """Correct the `first` guess until it holds, or no way helps. `moved` adds a correction, and judges the result."""
-    M, info = check.M, jnp.finfo(first.u.dtype)
-    stronger = len(solver.stronger())
-    ways = _STRONGER + stronger if solver.inexact or stronger else 1  # units make no difference to elimination
+    M, info, ladder = check.M, jnp.finfo(first.u.dtype), _with_last_resort(ladder)
+    tries_units = ladder.first.inexact
+    ways = len(ladder.rungs) + tries_units
     in_units = 1 if check.halves is None else jnp.maximum(check.halves**2, info.tiny / info.eps)
 
     def is_open(state: _State) -> Flag:
         worst = state.guess.worst
         return (worst > 0) & (worst < jnp.inf) & (state.way < ways) & (state.rounds < _MOST_ROUNDS)
 
-    def turn(solver: LinearSolver, state: _State) -> _State:
-        going, last, weights = is_open(state), state.guess, jnp.ones_like(first.u)
-        if ways > 1:
-            weights = jnp.where(state.way == _IN_UNITS, in_units, weights)
+    def turn(ladder: Ladder, state: _State) -> _State:
+        going, last = is_open(state), state.guess
+        weights = jnp.where(state.way == 1, in_units, jnp.ones_like(first.u)) if tries_units else 1.0
+        rung = jnp.maximum(state.way - 1, 0) if tries_units else state.way
 
         def worst_of(guess: _Guess) -> Scalar:
-            return largest_magnitude(weights * guess.failing) if ways > 1 else guess.worst
+            return largest_magnitude(weights * guess.failing) if tries_units else guess.worst
 
         worst = worst_of(last)
         part = jnp.where(going & (weights * jnp.abs(last.residual) <= worst), last.residual, 0)
         needed = _AIM * (jnp.abs(part) + check.floor(part) + check.floor(last.u)) + jnp.abs(last.u)
         tolerance = info.eps * jnp.maximum(needed, _DEEPEST * worst / weights)
-
-        first_part = jnp.where(state.way < _STRONGER, part, 0) if stronger else part
-        correction = solver.solve_in_units(M, first_part, tolerance, weights)
-        for way, other in enumerate(solver.stronger(), _STRONGER):
-            correction = _solve_if(going & (state.way == way), other, M, part, tolerance, correction)
+        posed = M._replace(weights=jnp.where(rung == 0, weights, 1) if tries_units else 1.0)
+        correction = ladder.climb(posed, part, tolerance, jnp.where(going, rung, 0), stays=True).u
 
         new = moved(last, jnp.where(going, correction, 0))
         left = worst_of(new)
         if new.exponent is not None and last.exponent is not None:
             left = times_power_of_two(left, new.exponent - last.exponent)
         helps = going & (left <= _PROGRESS * worst)
+        helps = stored(helps) if ways > 1 else helps
         kept = select(helps, new, last) if ways > 1 else new  # with no other way to try, nothing need be undone
-        return _State(kept, state.way + (going & ~helps).astype(int), state.rounds + 1)
+        is_too_slow = not tries_units and (state.way < ways - 1) & (state.rounds + 1 >= _ROUNDS_BEFORE_ELIMINATION)
+        return _State(kept, state.way + (going & (~helps | is_too_slow)).astype(int), state.rounds + 1)
 
-    def run(solver: LinearSolver) -> _Guess:
-        start = _State(first, jnp.asarray(_AS_POSED), jnp.zeros((), int))
-        return lax.while_loop(lambda state: in_any_lane(is_open(state)), lambda state: turn(solver, state), start).guess
+    def run(ladder: Ladder) -> _Guess:
+        start = _State(first, jnp.zeros((), int), jnp.zeros((), int))
+        return lax.while_loop(lambda state: in_any_lane(is_open(state)), lambda state: turn(ladder, state), start).guess
 
-    return reusing(solver, run, (first.residual, M.scales))[0]
+    return reusing(ladder, run, (first.residual, M.scales))[0]
 
 
-def _solve_if(
-    wanted: Flag, solver: LinearSolver, M: Operator, rhs: Vector, tolerance: Vector, otherwise: Vector
-) -> Vector:
-    return when(wanted, lambda _: solver.solve(M, jnp.where(wanted, rhs, 0), tolerance)[0], otherwise)
+def _with_last_resort(ladder: Ladder) -> Ladder:
+    """Sweeps are too slow for a Newton step, which has other starts to try. A derivative has none."""
+    if ladder.ends_exact:
+        return ladder
+    last = ladder.rungs[-1]
+    return Ladder(
+        *ladder.rungs, Sweeps(_SWEEPS_FOR_A_STEP * (last if isinstance(last, Krylov) else Krylov()).max_steps)
+    )

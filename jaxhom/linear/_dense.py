@@ -7,7 +7,7 @@ there the library factorises all but the smallest matrices.
 """
 
 import functools
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -33,8 +33,6 @@ class DenseDirect(LinearSolver):
         >>> print(jaxhom.solve(A, b, linear_solver=jaxhom.DenseDirect()).x.round(4))
         [3. 2.]
     """
-
-    forms_matrix: ClassVar[bool] = True
 
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
         return eliminate(M.matrix(), rhs), jnp.bool(True)

@@ -15,8 +15,9 @@ import numpy as np
 from ..runtime import Flag, Mask, Vector, on_host
 from ..tensors import Entries
 from ._base import LinearSolver, Operator
+from ._bicgstab import Limits, solve_on_host
 from ._graph import reach_on_host
-from ._preconditioned import Limits, solve_on_host
+from ._ladder import Ladder
 from ._reuse import Store, Ticket, close, lasting_ticket, store_of, with_ticket
 
 Result = TypeVar("Result")
@@ -54,6 +55,7 @@ class Inverse(Protocol):
 class _Kept(NamedTuple):
     inverse: Inverse
     units: np.ndarray
+    is_exact: bool  # otherwise it has failed already if a direct solver is called
 
 
 class HostSolver(LinearSolver):
@@ -64,9 +66,9 @@ class HostSolver(LinearSolver):
 
     @abc.abstractmethod
     def set_up_and_solve(
-        self, M: HostMatrix, rhs: np.ndarray, tolerance: np.ndarray, before: type | None
+        self, M: HostMatrix, rhs: np.ndarray, tolerance: np.ndarray
     ) -> tuple[np.ndarray, bool, Inverse | None]:
-        """u, whether it converged, and what later solves may reuse. `before` is the kind that served earlier ones."""
+        """u, whether it converged, and what later solves may reuse."""
 
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
         assert M.scales is not None
@@ -98,15 +100,14 @@ class HostSolver(LinearSolver):
         # pattern alone, on which SuperLU corrupts its memory (github.com/xiaoyeli/superlu/issues/33).
         if not M.matrix.diagonal().all():
             return np.full_like(rhs, np.nan), True
-        kept, before = store.kept, None
-        if follows and kept is not None:
+        kept = store.kept
+        if follows and kept is not None and (self.inexact or kept.is_exact):
             u, converged = iterate(M, kept.inverse, kept.units, rhs, tolerance, kept.inverse.steps_worth_reusing)
             if converged:
                 return u, True
-            before = type(kept.inverse)
         kept = store.kept = None  # first, so that two are never held at once
-        u, converged, inverse = self.set_up_and_solve(M, rhs, tolerance, before)
-        store.kept = None if inverse is None else _Kept(inverse, M.units)
+        u, converged, inverse = self.set_up_and_solve(M, rhs, tolerance)
+        store.kept = None if inverse is None else _Kept(inverse, M.units, not self.inexact)
         return u, converged
 
     def reach(self, M: Operator, seeds: Vector) -> Mask:
@@ -116,23 +117,24 @@ class HostSolver(LinearSolver):
         return 30 * n
 
 
-def reusing(solver: LinearSolver, run: Callable[[LinearSolver], Result], inputs: Any) -> tuple[Result, Flag | bool]:
-    """`run(solver)`, whose linear solves share what they set up, and whether one of them ran out of memory.
+def reusing(ladder: Ladder, run: Callable[[Ladder], Result], inputs: Any) -> tuple[Result, Flag | bool]:
+    """`run(ladder)`, whose linear solves share what they set up, and whether one of them ran out of memory.
 
     `inputs` are the arrays that `run` depends on.
     """
-    if not isinstance(solver, HostSolver):
-        return run(solver), False
-    return with_ticket(lambda ticket: run(_holding(solver, ticket)), solver.ticket, inputs)
+    tickets = [rung.ticket for rung in ladder.rungs if isinstance(rung, HostSolver)]
+    if not tickets:
+        return run(ladder), False
+    return with_ticket(lambda ticket: run(_holding(ladder, ticket)), tickets[0], inputs)
 
 
-def lasting(solver: LinearSolver | None) -> LinearSolver | None:
-    """For one eager solve: a solver that keeps its set-up from one program to the next, as for a derivative."""
-    return _holding(solver, lasting_ticket()) if isinstance(solver, HostSolver) else solver
+def keeping_set_up(ladder: Ladder) -> Ladder:
+    """For one eager solve: solvers that keep their set-up from one program to the next, as for a derivative."""
+    return _holding(ladder, lasting_ticket()) if ladder.on_host else ladder
 
 
-def _holding(solver: HostSolver, ticket: Ticket) -> HostSolver:
-    return dataclasses.replace(solver, ticket=ticket)
+def _holding(ladder: Ladder, ticket: Ticket) -> Ladder:
+    return Ladder(*(dataclasses.replace(rung, ticket=ticket) if rung.on_host else rung for rung in ladder.rungs))  # type: ignore[call-arg]
 
 
 def iterate(
@@ -145,5 +147,5 @@ def iterate(
         return inverse.apply(residual * ratio, M.transposed) / ratio
 
     return solve_on_host(
-        M.matrix.T if M.transposed else M.matrix, precondition, rhs, tolerance, Limits(limit, _PATIENCE)
+        M.matrix.T if M.transposed else M.matrix, precondition, rhs, tolerance, Limits(limit, patience=_PATIENCE)
     )

@@ -6,9 +6,8 @@ import jax
 import numpy as np
 
 from .._results import Status
-from ..runtime import Count, Vector, common_dtype, home_of, is_traced, numpy_array, without_derivatives
+from ..runtime import Count, Vector, common_dtype, home_of, is_traced, numpy_array, warn, without_derivatives
 from ..tensors import Entries, Tensor, as_tensor, from_other_library
-from ._base import LinearSolver
 from ._device_cycle import packed
 from ._graph import spanning_forest
 from ._hierarchy import Hierarchy
@@ -18,10 +17,6 @@ from ._prepared import PreparedByDefault, PreparedMultigrid
 # A cycle runs in float32, which halves its traffic, unless the matrix is too hard for that.
 _FLOAT32_CONDITION = 1e8  # up to here, the cycle's own rounding costs at most about a tenth more steps
 _FLOAT32_SPREAD = 1e-30  # of the weights of the rows, whose roots multiply a residual
-
-
-class _UnsuitableError(ValueError):
-    """The Jacobian is nothing like an M-matrix."""
 
 
 def prepare(A: Any, x: Any) -> PreparedMultigrid:
@@ -34,17 +29,24 @@ def prepare(A: Any, x: Any) -> PreparedMultigrid:
                 "argument; or use Multigrid(), which sets up on the host in each solve"
             )
         A = as_tensor(A)
-        hierarchy, finest, rows, columns = _set_up(A, _point(x, A.n), with_transpose=True)
+        dtype = common_dtype(A.dtype)
+        M = _relative_jacobian(A, _point(x, A.n).astype(dtype))
+        if isinstance(M, str):
+            raise ValueError(f"cannot prepare multigrid: {M}")
+        hierarchy, finest, rows, columns = _set_up(M, dtype, with_transpose=True)
         return _beside(A, PreparedMultigrid(finest, rows, columns, spanning_forest(hierarchy.levels[0].matrix)))
 
 
-def prepare_by_default(A: Tensor, successor: LinearSolver, with_transpose: bool) -> PreparedByDefault | None:
-    """None if that fails, which leaves it to the `successor` to give the reason."""
+def prepare_by_default(A: Tensor, with_transpose: bool) -> PreparedByDefault | None:
+    """None for an A that is nothing like an M-tensor, which leaves it to the solve to give the reason."""
+    x = np.ones(A.n, common_dtype(A.dtype))
     try:
-        _, finest, rows, columns = _set_up(A, np.ones(A.n), with_transpose)
-    except (_UnsuitableError, MemoryError):
+        M = _relative_jacobian(A, x)
+        parts = None if isinstance(M, str) else _set_up(M, x.dtype, with_transpose)[1:]
+    except MemoryError:
+        warn("the host has too little memory to prepare multigrid for the device, so a slower solver is used")
         return None
-    return _beside(A, PreparedByDefault(finest, rows, columns, None, successor))
+    return parts and _beside(A, PreparedByDefault(*parts, None))
 
 
 def _point(x: Any, n: int) -> np.ndarray:
@@ -59,31 +61,30 @@ def _point(x: Any, n: int) -> np.ndarray:
     return np.maximum(x, x[x > 0].min()) / x.max()
 
 
-def _set_up(A: Tensor, x: np.ndarray, with_transpose: bool) -> tuple[Any, Any, Any, Any]:
+def _set_up(M: HostMatrix, dtype: np.dtype, with_transpose: bool) -> tuple[Any, Any, Any, Any]:
     """The hierarchy, and in NumPy arrays its finest level for the device and the scales of the rows and the columns."""
-    dtype = common_dtype(A.dtype)
     with np.errstate(all="ignore"):
-        M = _relative_jacobian(A, x.astype(dtype))
         hierarchy = Hierarchy(M)
-        condition = np.abs(hierarchy.apply(np.ones(A.n), transposed=False)).max()
+        condition = np.abs(hierarchy.apply(np.ones_like(M.units), transposed=False)).max()
         is_mild = condition < _FLOAT32_CONDITION and hierarchy.weights.min() > _FLOAT32_SPREAD
         finest, scales = packed(hierarchy, M.matrix, np.dtype(np.float32) if is_mild else dtype, with_transpose)
         return hierarchy, finest, (scales * hierarchy.weights / M.units).astype(dtype), (scales * M.units).astype(dtype)
 
 
-def _relative_jacobian(A: Tensor, x: np.ndarray) -> HostMatrix:
-    """The M of Newton's method at x."""
+@np.errstate(all="ignore")
+def _relative_jacobian(A: Tensor, x: np.ndarray) -> HostMatrix | str:
+    """The M of Newton's method at x, or the reason why it is nothing like an M-matrix."""
     entries, d, signs = jax.device_get(_read(A, _beside(A, x)))
     if not (np.isfinite(entries.values).all() and np.isfinite(d).all()):
-        raise _UnsuitableError(f"cannot prepare multigrid: {Status.NON_FINITE.message}")
+        return Status.NON_FINITE.message
     if (status := Status.NONPOSITIVE_DIAGONAL if d.min() <= 0 else Status(int(signs))) != Status.SUCCESS:
-        raise _UnsuitableError(f"cannot prepare multigrid: {status.message}")
+        return status.message
     M, p = HostMatrix.of(entries, x, d), A.order - 1
     M.matrix.data *= M.units.take(M.matrix.indices)
     M.matrix.data /= np.repeat(p * M.diagonal * M.units**p, np.diff(M.matrix.indptr))
     if not (np.isfinite(M.matrix.data).all() and M.matrix.diagonal().min() > 0):
-        raise _UnsuitableError(
-            "cannot prepare multigrid: the Jacobian at this point is out of range, or has a diagonal entry <= 0; "
+        return (
+            "the Jacobian at this point is out of range, or has a diagonal entry <= 0; "
             "pass an x near the solution, whose power m - 1 fits the dtype"
         )
     return M

@@ -9,11 +9,10 @@ from jaxtyping import Array, Int
 
 from ..runtime import Flag, Mask, Matrix, Scalar, Vector, exportable
 from ..tensors import Padded, Tensor
-from ._base import LinearSolver, Operator
+from ._base import LinearSolver, Operator, multigrid_accuracy
+from ._bicgstab import Limits, is_met, solve_on_device
 from ._device_cycle import Level, cycle
 from ._graph import reach_through_forest
-from ._krylov import Krylov
-from ._preconditioned import Limits, solve_on_device, step_accuracy
 
 
 @exportable
@@ -55,36 +54,22 @@ class PreparedMultigrid(LinearSolver):
             u = cycle(self.finest, (before * residual[:n]).astype(cycle_dtype), M.transposed).astype(rhs.dtype)
             return jnp.concatenate([jnp.where(free, after * u, residual[:n]), residual[n:]])
 
-        return solve_on_device(M.apply, precondition, rhs, tolerance, self.limits)
-
-    def stronger(self) -> tuple[LinearSolver, ...]:
-        return Krylov().stronger()
+        u, residual = solve_on_device(M.apply, rhs, tolerance, self.limits, precondition)
+        return u, is_met(residual, tolerance, jnp.abs(u).max())
 
     def accuracy(self, residual: Scalar, allowance: float) -> Scalar:
-        return step_accuracy(residual, allowance)
+        return multigrid_accuracy(residual, allowance)
 
     def reach(self, M: Operator, seeds: Vector) -> Mask:
-        try:
-            entries = M.entries()
-        except TypeError:  # a kind of tensor that cannot list them
-            entries = None
-        if entries is None or self.parents is None:
+        if self.parents is None or not M.lists_entries:
             return super().reach(M, seeds)
-        return reach_through_forest(entries, seeds, self.parents)
+        return reach_through_forest(M.entries(), seeds, self.parents)
 
     def workspace(self, n: int) -> int:
         return 20 * n
 
 
 class PreparedByDefault(PreparedMultigrid):
-    """For one eager call, with a solver on the host standing by."""
+    """For one eager call. It gives up sooner, since the next rung can set up again."""
 
-    successor: LinearSolver
-    has_successor: ClassVar[bool] = True
     limits: ClassVar[Limits] = Limits(steps=200, patience=50)
-
-    def check_size(self, A: Tensor) -> None:
-        """It was prepared for this very tensor, with any lower-order terms."""
-
-    def stronger(self) -> tuple[LinearSolver, ...]:
-        return self.successor, *self.successor.stronger()

@@ -28,7 +28,7 @@ class SparseDirect(HostSolver):
     """
 
     def set_up_and_solve(
-        self, M: HostMatrix, rhs: np.ndarray, tolerance: np.ndarray, before: type | None
+        self, M: HostMatrix, rhs: np.ndarray, tolerance: np.ndarray
     ) -> tuple[np.ndarray, bool, Inverse | None]:
         """u is NaN if the matrix is singular."""
         try:

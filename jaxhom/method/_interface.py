@@ -8,7 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 
 from .._results import Solution, Status, first_status
-from ..linear import LinearSolver
+from ..linear import Ladder
 from ..runtime import Count, Flag, Scalar, Vector, when
 from ..system import System, check_stored_numbers, is_plainly_not_homogeneous
 from ._work import empty_path, no_work
@@ -17,40 +17,25 @@ from ._work import empty_path, no_work
 class Settings(NamedTuple):
     """The options of a solve, with every default filled in."""
 
-    solver: LinearSolver
+    ladder: Ladder
     tol: Scalar
     x0: Vector | None
     max_steps: int
     save_path: bool
     branch: str
     on_host: bool  # whether the program may call back to the host
-    reserve: Count | int = 0  # steps that this try must leave for another
-
-    def has_run_out(self, evaluations: Count) -> Flag:
-        return evaluations + self.reserve >= self.max_steps
+    patient: Flag | bool = True  # if not, a method that `searches` ends with NEEDS_CONTINUATION where it would search
 
 
 class Method(eqx.Module):
-    """A way to solve a system, without derivatives.
-
-    A method that `resumes` also comes in two parts, so that the second is compiled and run only where it is needed.
-    """
+    """A way to solve a system, without derivatives."""
 
     default_max_steps: eqx.AbstractClassVar[int]
     descends: ClassVar[bool] = False  # to the solution at t = 1, from a start that the caller may give
-    resumes: ClassVar[bool] = False
+    searches: ClassVar[bool] = False  # for few systems, so that a first try without `patient` is worth making
 
     @abc.abstractmethod
-    def solve(self, system: System, settings: Settings) -> Solution:
-        """The whole method, as one program."""
-
-    def begin(self, system: System, settings: Settings) -> Solution:
-        """The first part."""
-        return self.solve(system, settings)
-
-    def resume(self, system: System, settings: Settings, evaluations: Count) -> Solution:
-        """The rest, for a system that `begin` left with NEEDS_CONTINUATION after so many evaluations."""
-        raise NotImplementedError
+    def solve(self, system: System, settings: Settings) -> Solution: ...
 
 
 class Attempt(NamedTuple):
@@ -58,6 +43,9 @@ class Attempt(NamedTuple):
 
     solution: Solution
     sensitive: Flag  # whether a subnormal entry of A could have changed x
+
+    def with_status(self, status: Count) -> "Attempt":
+        return self._replace(solution=dataclasses.replace(self.solution, status=status))
 
 
 def blank_solution(system: System, settings: Settings) -> Solution:

@@ -12,11 +12,11 @@ from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from .._results import Solution
-from ..descent import DominantDescent
 from ..entry import solve, solve_batch
 from ..linear import Krylov
 from ..runtime import Count, Scalar, common_dtype, on_device, own_dtype, real_array, unfoldable, whole_number
 from ..tensors import EdgeMeans, Memberships, Tensor, listed_weights, shifted
+from ._descents import FromConstant
 from ._diffusion_parameters import as_parameters, log_walk_length
 
 Signal = Float[Array, "n *channels"]
@@ -95,8 +95,8 @@ class HypergraphDiffusion(eqx.Module):
             )
         A = _tensor(self, common_dtype(self._dtype, own_dtype(b)))
         if len(shape) == 1:
-            return solve(A, b, method=DominantDescent(), linear_solver=Krylov(), throw=False)
-        channels = solve_batch(A, b, in_axes=(None, 1), method=DominantDescent(), linear_solver=Krylov())
+            return solve(A, b, method=FromConstant(), linear_solver=Krylov(), throw=False)
+        channels = solve_batch(A, b, in_axes=(None, 1), method=FromConstant(), linear_solver=Krylov())
         return dataclasses.replace(channels, x=channels.x.T)
 
     def __call__(self, b: Signal, *, key: PRNGKeyArray | None = None) -> Signal:

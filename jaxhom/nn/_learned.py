@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._results import Solution
-from ..descent import CoupledDescent
 from ..entry import solve
 from ..runtime import Vector, common_dtype, whole_number
 from ..system import rounding_allowance
 from ..tensors import CPTensor, DenseTensor, Tensor, shifted
+from ._descents import FromScale
 
 _LARGE = 2.0**30  # beside the square of this, 1 is lost in any dtype
 
@@ -89,7 +89,7 @@ class MTensorLayer(eqx.Module):
 
     def solve(self, b: Vector) -> Solution:
         """x with its error bound, or the reason why it is NaN."""
-        return solve(self.tensor(), b, method=CoupledDescent(), x0=self._positive_parameters()[1], throw=False)
+        return solve(self.tensor(), b, method=FromScale(), x0=self._positive_parameters()[1], throw=False)
 
     def __call__(self, b: Vector, *, key: PRNGKeyArray | None = None) -> Vector:
         """x. `key` is ignored; `eqx.nn.Sequential` passes one."""

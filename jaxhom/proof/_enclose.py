@@ -12,7 +12,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from .._results import RUNNING, Enclosure, Status, first_status
-from ..linear import LinearSolver
+from ..linear import Ladder
 from ..runtime import Count, Flag, Vector, blank, is_subnormal, root, when
 from ..system import System, centre, headroom, jacobian
 from ..tensors import Linearisation, Tensor
@@ -36,7 +36,7 @@ class _Search(NamedTuple):
     tries: Count
 
 
-def enclose(A: Tensor, b: Vector, x: Vector, solver: LinearSolver) -> Enclosure:
+def enclose(A: Tensor, b: Vector, x: Vector, ladder: Ladder) -> Enclosure:
     """The enclosure for the system on the support of x."""
     system = System.of(A, b)._replace(support=is_positive(x))
     signs, has_subnormals = check_signs(system)
@@ -49,7 +49,7 @@ def enclose(A: Tensor, b: Vector, x: Vector, solver: LinearSolver) -> Enclosure:
     )
     _, exponent = centre(x, system.support, headroom(system.d, system.support, system.p))
     system = system._replace(b=scaled(b, -system.p * exponent))
-    end = _search(system, scaled(x, -exponent), has_subnormals, solver, checked)
+    end = _search(system, scaled(x, -exponent), has_subnormals, ladder, checked)
 
     ends = scaled(end.ends, exponent)
     is_exact = (jnp.isfinite(ends) & ((ends > 0) == (end.ends > 0))).all()
@@ -68,7 +68,7 @@ def _other_rows_vanish(system: System, has_subnormals: Flag) -> Flag:
     return when(~support.all(), look, jnp.bool(True))
 
 
-def _search(system: System, x: Vector, has_subnormals: Flag, solver: LinearSolver, checked: Count) -> _Search:
+def _search(system: System, x: Vector, has_subnormals: Flag, ladder: Ladder, checked: Count) -> _Search:
     at_x = residual(system, x, has_subnormals)  # for its margin. The value is not used, so XLA does not compute it
     safe = (at_x.margin < jnp.inf) & (at_x.underflow <= _WORST_UNDERFLOW * (system.d * x**system.p))
     out_of_range = ~(safe | ~system.support).all()
@@ -80,13 +80,13 @@ def _search(system: System, x: Vector, has_subnormals: Flag, solver: LinearSolve
         ends=jnp.stack([x, x]),
         tries=jnp.zeros((), int),
     )
-    turn = functools.partial(_try, system, x, has_subnormals, solver)
+    turn = functools.partial(_try, system, x, has_subnormals, ladder)
     end = lax.while_loop(lambda search: search.status == RUNNING, turn, first)
     failed = (checked == RUNNING) & (end.status != Status.SUCCESS)
     return end._replace(status=first_status((failed & out_of_range, Status.OUT_OF_RANGE), otherwise=end.status))
 
 
-def _try(system: System, x: Vector, has_subnormals: Flag, solver: LinearSolver, last: _Search) -> _Search:
+def _try(system: System, x: Vector, has_subnormals: Flag, ladder: Ladder, last: _Search) -> _Search:
     """Choose two ends and test them. A row can fall short, since A x^p is not linear in y.
 
     At first, a large dense tensor only estimates its Jacobian, which saves one read of it.
@@ -94,7 +94,7 @@ def _try(system: System, x: Vector, has_subnormals: Flag, solver: LinearSolver, 
     A, b, d, support = system
     at = A.linearise(x, last.at, exact=last.tries > 0)
     rhs = jnp.where(support, (_RESIDUALS * jnp.abs(at.value - b) + last.reserve) / (d * x**system.p), 0)
-    w, converged = solver.solve(jacobian(A, at, d, among=support), rhs, _TOLERANCE * rhs)
+    w, converged = ladder.solve(jacobian(A, at, d, among=support), rhs, _TOLERANCE * rhs)
     lower, upper = _ends(x, w, system.p)
 
     below, above = residual(system, lower, has_subnormals), residual(system, upper, has_subnormals)

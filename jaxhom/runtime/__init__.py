@@ -2,17 +2,21 @@
 
 from ._arrays import Count, Flag, Mask, Matrix, Scalar, Vector, matmul
 from ._callback import on_host
-from ._chunks import Footprint, batch_size, chunk_under_vmap, count_numbers, map_in_chunks
+from ._chunks import FEW, Footprint, Queue, batch_size, chunk_under_vmap, count_numbers, map_in_chunks, queue_of
 from ._closure import Closure
 from ._control import (
     blank,
     fixed_point,
     in_any_lane,
+    in_every_lane,
     is_traced,
     is_tracing,
+    is_vmapped,
     loop_splitting_minimum,
     read,
+    read_all,
     select,
+    stored,
     unfoldable,
     when,
     when_vmapped,
@@ -43,9 +47,10 @@ from ._floats import (
     times_power_of_two,
 )
 from ._other_arrays import is_instance, numpy_array
-from ._platform import CORES, by_platform, for_platform, home_of, lies_on_cpu
+from ._platform import CORES, by_platform, for_platform, home_of, lies_on_cpu, traced_when_lowered
+from ._programs import Jitted, compiled, with_reusable_functions
 from ._records import exportable, is_readable, show
 from ._rows import join_rows, rounded_up, take_rows
-from ._sharding import compiled, placed_automatically
+from ._sharding import placed_automatically
 from ._threads import in_threads, interruptibly
 from ._varying import without_marks

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
 from jax.extend.core import Primitive
@@ -40,12 +41,16 @@ def without_derivatives(tree: State) -> State:
 
 
 def read(status: Count) -> int:
-    """A concrete number. Asking for it is deliberate, whatever `jax.transfer_guard` says.
+    return read_all(status).item()
 
-    `item` alone would wait too, but deaf to Ctrl-C.
+
+def read_all(statuses: Array) -> np.ndarray:
+    """Concrete numbers. Asking for them is deliberate, whatever `jax.transfer_guard` says.
+
+    NumPy alone would wait too, but deaf to Ctrl-C.
     """
     with jax.transfer_guard_device_to_host("allow"):
-        return status.block_until_ready().item()
+        return np.asarray(statuses.block_until_ready())
 
 
 def unfoldable(tree: State) -> State:
@@ -69,6 +74,11 @@ def loop_splitting_minimum(first: Array, second: Array) -> Array:
         return lax.sort(jnp.stack([first, second]))[0]
 
     return lax.platform_dependent(first, second, cpu=by_sorting, default=jnp.minimum)
+
+
+def stored(tree: State) -> State:
+    """For values that many others depend on. On a CPU, XLA would compile their formulas again into each of those."""
+    return jax.tree.map(lax.optimization_barrier, tree)
 
 
 def blank(make: Callable[..., State], *arguments: Any) -> State:
@@ -103,6 +113,23 @@ def _(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return flags, True
 
 
+@custom_vmap
+def in_every_lane(state: State, like: Any) -> State:
+    """The first state of a loop; under `vmap`, with a copy for each lane if anything in `like` has one.
+
+    Otherwise JAX batches the body again and again to find out which parts differ, and so each loop inside it.
+    """
+    return state
+
+
+@in_every_lane.def_vmap
+def _(size: int, batched: list[Any], state: Any, like: Any) -> tuple[Any, Any]:
+    def widened(leaf: Array, is_wide: bool) -> Array:
+        return leaf if is_wide else lax.broadcast(leaf, (size,))
+
+    return jax.tree.map(widened, state, batched[0]), jax.tree.map(lambda _: True, state)
+
+
 def when(condition: Flag, update: Callable[[State], State], state: State) -> State:
     """`update(state)` if `condition` holds, otherwise `state`. The work is skipped unless some lane needs it.
 
@@ -132,6 +159,19 @@ def when_vmapped(fn: Callable[[Any], Any], over_batch: Callable[[Any, Any], Any]
     return wrapped
 
 
+def is_vmapped(tree: Any) -> bool:
+    """Whether `vmap` is batching some leaf now. A function that is being traced may still be batched later."""
+    found = False
+
+    def note(shared: Any, stacked: Any) -> tuple[()]:
+        nonlocal found
+        found = True
+        return ()
+
+    when_vmapped(lambda _: (), note)(tree)
+    return found
+
+
 class _Search(NamedTuple):
     members: Mask
     settled: Flag
@@ -143,7 +183,7 @@ def fixed_point(update: Callable[[Mask], Mask], start: Mask, limit: int | None =
     most_rounds = len(start) + 1 if limit is None else limit
 
     def unsettled(search: _Search) -> Flag:
-        return ~search.settled & (search.rounds < most_rounds)
+        return in_any_lane(~search.settled) & (search.rounds < most_rounds)
 
     def turn(search: _Search) -> _Search:
         members = update(search.members)

@@ -25,13 +25,14 @@ def exponent_of(x: Array) -> Int[Array, "..."]:
 
 
 def times_power_of_two(x: Array, exponent: Count | int) -> Array:
-    """x * 2^exponent. `jnp.ldexp` would cost a `pow` for each entry."""
+    """x * 2^exponent, or 0 near underflow. `jnp.ldexp` would cost a `pow` for each entry."""
     if isinstance(exponent, int):
         return x * 2.0**exponent
     info = jnp.finfo(x.dtype)
-    for _ in range(3):  # one factor cannot carry a number from one end of the range to the other
-        part = lax.clamp(*(jnp.asarray(k, exponent.dtype) for k in (info.minexp, exponent, info.maxexp - 1)))
-        x = x * lax.bitcast_convert_type((part + info.maxexp - 1) << info.nmant, x.dtype)
+    # One factor cannot carry a number from one end of the range to the other. The second may be 0.
+    for least in (info.minexp, info.minexp - 1):
+        part = lax.clamp(*(jnp.asarray(k, exponent.dtype) for k in (least, exponent, info.maxexp - 1)))
+        x = x * lax.bitcast_convert_type((part + (info.maxexp - 1)) << info.nmant, x.dtype)
         exponent = exponent - part
     return x
 

@@ -44,13 +44,6 @@ class _Value(NamedTuple):
 
 def map_in_lanes(fn: Callable[[Any], Any], batch: Any) -> Any:
     """`jax.vmap(fn)(batch)`, without derivatives, and with the batch last in between."""
-    try:
-        return _replay(fn, batch)
-    except (AttributeError, KeyError, TypeError):  # `jax.extend` has changed how an operation is written down
-        return jax.vmap(fn)(batch)
-
-
-def _replay(fn: Callable[[Any], Any], batch: Any) -> Any:
     leaves = jax.tree.leaves(batch)
     lanes = len(leaves[0])
     traced, shapes = jax.make_jaxpr(fn, return_shape=True)(jax.tree.map(lambda leaf: leaf[0], batch))

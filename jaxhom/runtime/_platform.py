@@ -32,7 +32,7 @@ def for_platform(fn: Callable[..., Result], *arguments: Any) -> Result:
     """
     here = jax.default_backend() == "cpu"
     likely = jax.jit(functools.partial(fn, on_cpu=here))
-    other = _traced_when_lowered(functools.partial(fn, on_cpu=not here), likely.eval_shape(*arguments))
+    other = traced_when_lowered(functools.partial(fn, on_cpu=not here), likely.eval_shape(*arguments))
     return by_platform(*arguments, cpu=likely if here else other, accelerator=other if here else likely)
 
 
@@ -48,27 +48,30 @@ def lies_on_cpu(array: jax.Array) -> bool:
 
 _late = Primitive("traced_when_lowered")
 _late.multiple_results = True
+_late.def_impl(lambda *inputs, fn, results: fn(*inputs))
 _late.def_abstract_eval(lambda *_, fn, results: results)
 mlir.register_lowering(_late, lambda context, *inputs, fn, results: mlir.lower_fun(fn, True)(context, *inputs))
 
 
-def _traced_when_lowered(fn: Callable[..., Result], like: Result) -> Callable[..., Result]:
-    """`fn` as a single operation, whose results are shaped `like` these."""
+def traced_when_lowered(fn: Callable[..., Result], like: Result) -> Callable[..., Result]:
+    """`fn` as a single operation, with results shaped `like` these. It has no derivative, and closes over no array."""
+    x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
 
     @custom_vmap
     def call(*arguments: Any) -> Result:
         leaves, structure = jax.tree.flatten(arguments)
-        results = _late.bind(
-            *leaves,
-            fn=lambda *leaves: jax.tree.leaves(fn(*jax.tree.unflatten(structure, leaves))),
-            results=tuple(map(jax.typeof, jax.tree.leaves(like))),
-        )
+
+        def flat(*leaves: Any) -> list[Any]:
+            with jax.enable_x64(x64):  # as it was when the rest was traced
+                return jax.tree.leaves(fn(*jax.tree.unflatten(structure, leaves)))
+
+        results = _late.bind(*leaves, fn=flat, results=tuple(map(jax.typeof, jax.tree.leaves(like))))
         return jax.tree.unflatten(jax.tree.structure(like), results)
 
     @call.def_vmap
     def _(size: int, batched: list[Any], *arguments: Any) -> tuple[Result, Any]:
         axes = jax.tree.map(lambda is_batched: 0 if is_batched else None, tuple(batched))
         wide = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((size, *leaf.shape), leaf.dtype), like)
-        return _traced_when_lowered(jax.vmap(fn, axes), wide)(*arguments), jax.tree.map(lambda _: True, like)
+        return traced_when_lowered(jax.vmap(fn, axes), wide)(*arguments), jax.tree.map(lambda _: True, like)
 
     return call

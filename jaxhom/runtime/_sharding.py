@@ -26,16 +26,6 @@ def placed_automatically(fn: Callable[[Any], Any], argument: Any, split_rows: in
         return jax.sharding.auto_axes(fn, axes=mesh.explicit_axes, out_sharding=layout)(argument)
 
 
-def compiled(fn: Callable[[Any, Any], Any]) -> Any:
-    """`fn(arrays, options)`, jitted and placed automatically. The options are static."""
-
-    @functools.wraps(fn)
-    def placed(arrays: Any, options: Any) -> Any:
-        return placed_automatically(lambda arrays: fn(arrays, options), arrays)
-
-    return jax.jit(placed, static_argnums=1)
-
-
 def is_split(tree: Any) -> bool:
     """Whether a traced array may lie on several devices. Inside `shard_map`, each sees only its own part."""
     meshes = [jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(tree)]

@@ -12,18 +12,19 @@ from typing import Any
 import jax
 
 from ._control import is_traced, is_tracing
+from ._programs import Jitted
 
 
-def in_threads(program: Any, arguments: Iterable[tuple], workers: int, *static: Any) -> Iterator[Any]:
-    """The results of a jitted function, in order. Arguments may be copies, so they are taken just before their turn."""
+def in_threads(program: Jitted, arguments: Iterable[Any], options: Any, workers: int) -> Iterator[Any]:
+    """`program(arrays, options)` for each of the `arguments`. These may be copies, so each is taken just in time."""
     executable: Callable[..., Any] | None = None
     pending: collections.deque[Future[Any]] = collections.deque()
     pool = ThreadPoolExecutor(workers)
     try:
-        for own in arguments:
+        for arrays in arguments:
             # It is compiled in this thread, where JAX's contexts are in force.
-            executable = executable or program.lower(*own, *static).compile()
-            pending.append(pool.submit(_finish, executable, own))
+            executable = executable or program.for_arrays(arrays).lower(arrays, options).compile()
+            pending.append(pool.submit(_finish, executable, arrays))
             if len(pending) > 2 * workers:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
@@ -31,13 +32,13 @@ def in_threads(program: Any, arguments: Iterable[tuple], workers: int, *static: 
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _finish(executable: Callable[..., Any], arguments: tuple) -> Any:
-    return jax.block_until_ready(executable(*arguments))
+def _finish(executable: Callable[..., Any], arrays: Any) -> Any:
+    return jax.block_until_ready(executable(arrays))
 
 
-def interruptibly(program: Any, arrays: Any, options: Any, calls_back: bool) -> Any:
+def interruptibly(program: Jitted, arrays: Any, options: Any, calls_back: bool) -> Any:
     """`program(arrays, options)`, such that Ctrl-C can end the wait for its result."""
     if not calls_back or is_traced(arrays) or is_tracing():
         return program(arrays, options)
-    (result,) = in_threads(program, [(jax.device_put(arrays),)], 1, options)
+    (result,) = in_threads(program, [jax.device_put(arrays)], options, 1)
     return result

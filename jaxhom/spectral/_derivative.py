@@ -8,14 +8,14 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._results import PerronPair
-from ..linear import LinearSolver
+from ..linear import choose_ladder
 from ..runtime import Scalar, Scaled, Vector, exponent_of, matmul, times_power_of_two
-from ..system import WORST_BOUND, Jacobian, attach, derivative_units, push_forward, shielded
+from ..system import WORST_BOUND, Jacobian, Wanted, attach, derivative_units, push_forward, shielded
 from ..tensors import Shifted, Tensor
 from ._vector_error import vector_error
 
 
-def differentiable_pair(B: Tensor, pair: PerronPair, solver: LinearSolver) -> PerronPair:
+def differentiable_pair(B: Tensor, pair: PerronPair, solver: Wanted) -> PerronPair:
     """The pair, which was found without derivatives, as a differentiable function of B."""
     both = attach((B, solver), jnp.append(pair.vector, pair.value), rule=_tangent)
     motion = jnp.where(pair.success, both[-1] - pair.value, 0)  # zero, with the derivative of λ
@@ -23,7 +23,7 @@ def differentiable_pair(B: Tensor, pair: PerronPair, solver: LinearSolver) -> Pe
     return dataclasses.replace(pair, value=both[-1], vector=both[:-1], lower=lower, upper=upper)
 
 
-def _tangent(inputs: tuple[Tensor, LinearSolver], both: Vector, tangents: Any) -> Vector:
+def _tangent(inputs: tuple[Tensor, Wanted], both: Vector, tangents: Any) -> Vector:
     """With J the Jacobian of (λI - B) x^p, solve J dx + x^p dλ = dB x^p. Without success, the derivative is 0.
 
     J is singular, but with one unknown held fixed it is a nonsingular M-matrix. That unknown's row then gives dλ.
@@ -34,7 +34,7 @@ def _tangent(inputs: tuple[Tensor, LinearSolver], both: Vector, tangents: Any) -
     both = jnp.where(found, both, 1)
     x, value = both[:-1], both[-1]
     # As an input of this rule, the pair's own error would be part of every program.
-    error, held = vector_error(*lax.stop_gradient((B, value, x, found, solver)))
+    error, held = vector_error(*lax.stop_gradient((B, value, x, found, choose_ladder(B, solver))))
     is_held = jnp.arange(B.n) == held
     of_z, of_w = derivative_units(x, jnp.full_like(x, value), jnp.ones(B.n, bool), p)
     z, w = times_power_of_two(x, -of_z), times_power_of_two(x, -of_w)

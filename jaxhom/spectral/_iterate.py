@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..linear import LinearSolver
+from ..linear import Ladder
 from ..runtime import Count, Flag, Scalar, Vector, common_dtype, root
 from ..system import rounding_allowance
 from ..tensors import Tensor
@@ -23,7 +23,7 @@ class Eigenproblem(NamedTuple):
     B: Tensor
     tol: Scalar | None
     max_steps: int
-    solver: LinearSolver
+    ladder: Ladder
     watch: Watch | None = None  # only the commands give one, since a callback would break `jax.export`
 
     def report(self, iterate: "Iterate") -> None:

@@ -39,7 +39,7 @@ def noda_steps(problem: Eigenproblem, start: Iterate, wanted: Flag, irreducible:
 
         A = Shifted(upper * (1 + _MARGIN * allowance), B)
         rhs = jnp.full_like(state.x, going)
-        u, converged = problem.solver.solve(jacobian(A, A.around(at), A.diagonal()), rhs, _ACCURACY * rhs)
+        u, converged = problem.ladder.solve(jacobian(A, A.around(at), A.diagonal()), rhs, _ACCURACY * rhs)
         x, in_range = move(state.x, u, problem.p)
         return _State(now, x, width, going & in_range, ~converged)
 

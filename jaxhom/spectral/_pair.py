@@ -39,7 +39,7 @@ def resume_pair(problem: Eigenproblem, progress: Progress) -> PerronPair:
     start, negative = progress.iterate, progress.negative
     irreducible = is_irreducible(problem, start, progress.irreducible)
     wanted = ~negative & (start.width > problem.goal) & (start.steps < problem.max_steps)
-    if problem.solver.inexact:  # with an empty row, Krylov steps would run to their limit in each of Noda's
+    if problem.ladder.first.inexact:  # with an empty row, Krylov steps would run to their limit in each of Noda's
         wanted &= irreducible | ~start.has_empty_row
     end = noda_steps(problem, start, wanted, irreducible)
 
@@ -73,7 +73,7 @@ def _verdict(problem: Eigenproblem, progress: Progress, lower: Scalar, finite: F
         (closed, Status.SUCCESS),
         (end.steps >= problem.max_steps, Status.MAX_STEPS),
         (widely_spread, Status.OUT_OF_RANGE),
-        otherwise=Status.LINEAR_SOLVE_FAILED if problem.solver.inexact else Status.ILL_CONDITIONED,
+        otherwise=Status.LINEAR_SOLVE_FAILED if problem.ladder.first.inexact else Status.ILL_CONDITIONED,
     )
     has_radius = finite & ~negative & homogeneous
     return PerronPair(

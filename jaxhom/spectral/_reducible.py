@@ -30,14 +30,14 @@ def is_irreducible(problem: Eigenproblem, iterate: Iterate, seen: Flag) -> Flag:
 
 def _search(problem: Eigenproblem, iterate: Iterate) -> Flag:
     """Whether one unknown depends on all, and all on it. An empty row has the least ratio, and ends this at once."""
-    B, solver = problem.B.pattern(), problem.solver
+    B, ladder = problem.B.pattern(), problem.ladder
     ones = jnp.ones(B.n, problem.dtype)
     A, first = Shifted(ones, B), (jnp.arange(B.n) == jnp.argmin(iterate.ratios).astype(int)).astype(ones.dtype)
     pattern = links(A, A.linearise(ones))
     if B.traits.symmetric:
-        return solver.reach(pattern, first).all()
-    depends_on_all = solver.reach(pattern.T, first).all()
-    return depends_on_all & solver.reach(pattern, jnp.where(depends_on_all, first, 0)).all()
+        return ladder.reach(pattern, first).all()
+    depends_on_all = ladder.reach(pattern.T, first).all()
+    return depends_on_all & ladder.reach(pattern, jnp.where(depends_on_all, first, 0)).all()
 
 
 class _Part(NamedTuple):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from ..linear import LinearSolver, Operator, full_accuracy, reusing, scattered
+from ..linear import Ladder, Operator, full_accuracy, reusing, scattered
 from ..runtime import Count, Flag, Scalar, Vector, largest_magnitude
 from ..system import centre, headroom, jacobian, rounding_allowance
 from ..tensors import Linearisation, Shifted, Tensor
@@ -28,26 +28,26 @@ _SAFETY = 2  # on the estimate: the noise in the first step may cancel what the 
 _FIRST_ORDER = 0.1  # a larger relative error changes the walk itself, and may be any amount
 
 
-def vector_error(B: Tensor, value: Scalar, x: Vector, found: Flag, solver: LinearSolver) -> tuple[Scalar, Count]:
+def vector_error(B: Tensor, value: Scalar, x: Vector, found: Flag, ladder: Ladder) -> tuple[Scalar, Count]:
     """The relative error of the entries of x, if a pair was `found`, and the unknown that was held fixed for it."""
     x, p = jnp.where(found, x, 1), B.order - 1
     everything, allowance = jnp.ones(B.n, bool), rounding_allowance(B, x.dtype)
     z, _ = centre(x, everything, headroom(jnp.full_like(x, value), everything, p))
     at = B.linearise(z)
     ratios = at.value / z**p
-    held = _most_central(B, at, ratios.max(), solver, found)
+    held = _most_central(B, at, ratios.max(), ladder, found)
 
     A, free = Shifted(ratios, B), jnp.arange(B.n) != held
     whole, M = (jacobian(A, A.around(at), ratios, among=among) for among in (everything, free))
 
-    def run(solver: LinearSolver) -> Scalar:
-        return _error_of_powers(_Walk(whole, M, held, solver), 1 - ratios / ratios.max(), allowance, found)
+    def run(ladder: Ladder) -> Scalar:
+        return _error_of_powers(_Walk(whole, M, held, ladder), 1 - ratios / ratios.max(), allowance, found)
 
-    error = reusing(solver, run, z)[0] if B.n > 1 else jnp.zeros_like(value)
+    error = reusing(ladder, run, z)[0] if B.n > 1 else jnp.zeros_like(value)
     return jnp.where(found & (error < _FIRST_ORDER), error / (1 - error) / p + allowance, jnp.inf), held
 
 
-def _most_central(B: Tensor, at: Linearisation, upper: Scalar, solver: LinearSolver, wanted: Flag) -> Count:
+def _most_central(B: Tensor, at: Linearisation, upper: Scalar, ladder: Ladder, wanted: Flag) -> Count:
     """An unknown that the walk visits about most often, and so reaches soonest.
 
     The shares of its visits are the left Perron vector times x^p. One rough step of inverse iteration finds them.
@@ -55,7 +55,7 @@ def _most_central(B: Tensor, at: Linearisation, upper: Scalar, solver: LinearSol
     if B.traits.symmetric:
         return jnp.argmax(at.x).astype(int)
     A, rhs = Shifted(upper * (1 + jnp.finfo(upper.dtype).eps ** _MARGIN), B), jnp.full_like(at.x, wanted)
-    visits, _ = solver.solve(jacobian(A, A.around(at), A.diagonal()).T, rhs, _ROUGH * rhs)
+    visits, _ = ladder.solve(jacobian(A, A.around(at), A.diagonal()).T, rhs, _ROUGH * rhs)
     return jnp.argmax(jnp.abs(visits)).astype(int)
 
 
@@ -63,7 +63,7 @@ class _Walk(NamedTuple):
     whole: Operator  # I - P
     M: Operator  # the same with one unknown held fixed
     held: Count
-    solver: LinearSolver
+    ladder: Ladder
 
 
 class _State(NamedTuple):
@@ -82,14 +82,14 @@ def _error_of_powers(walk: _Walk, deviations: Vector, allowance: float, wanted: 
 
     The first turn finds the bound, and the others iterate, so that they share one linear solver.
     """
-    whole, M, held, solver = walk
+    whole, M, held, ladder = walk
     width, probe = deviations.max() + 2 * allowance, deviations + allowance * scattered(deviations)
 
     def turn(state: _State) -> _State:
         first = state.turns == 0
         rhs = jnp.where(first, 1, (state.probe - state.probe.mean()) / _spread(state.probe))
         tolerance = jnp.full_like(rhs, jnp.where(first, _ROUGH, full_accuracy(rhs.dtype)))
-        u, converged = solver.solve(M._replace(follows=~first), jnp.where(M.free & state.going, rhs, 0), tolerance)
+        u, converged = ladder.solve(M._replace(follows=~first), jnp.where(M.free & state.going, rhs, 0), tolerance)
         image = whole.apply(u)
         left = rhs[held] - image[held]
         # The solver is not trusted. As in the certificate, any u > 0 with M u > 0 gives a bound.

@@ -13,17 +13,20 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ..linear import LinearSolver, checked_change
+from ..linear import Ladder, LinearSolver, checked_change, choose_ladder
 from ..runtime import (
     Count,
     Flag,
+    Jitted,
     Mask,
     Scaled,
     Vector,
+    batch_size,
+    by_platform,
     chunk_under_vmap,
-    for_platform,
     map_in_chunks,
     times_power_of_two,
+    traced_when_lowered,
     unfoldable,
     when_vmapped,
 )
@@ -37,6 +40,7 @@ from ._zeros import fill_zeros
 
 # From the inputs, the root and the inputs' tangents (None where they are zero) to the root's tangent.
 Rule = Callable[[Any, Vector, Any], Vector]
+Wanted = LinearSolver | Ladder | None  # None leaves the choice to each solve, which knows whether it is one of a batch
 
 
 @eqx.filter_custom_jvp
@@ -58,7 +62,7 @@ def push_forward(F: Callable[[Any, Vector], Vector], inputs: Any, x: Vector, tan
     return jnp.where(solved, change, 0)
 
 
-def differentiable(A: Tensor, b: Vector, x: Vector, solver: LinearSolver, only_on_support: bool = False) -> Vector:
+def differentiable(A: Tensor, b: Vector, x: Vector, solver: Wanted, only_on_support: bool = False) -> Vector:
     """The solution x of A x^p = b, with its derivatives. Entries that are NaN, or 0 with p > 1, have derivative 0.
 
     `only_on_support` says that A may be singular in the other unknowns.
@@ -66,9 +70,7 @@ def differentiable(A: Tensor, b: Vector, x: Vector, solver: LinearSolver, only_o
     return attach(((A, b), solver), x, rule=functools.partial(_tangent, only_on_support=only_on_support))
 
 
-def _tangent(
-    inputs: tuple[tuple[Tensor, Vector], LinearSolver], x: Vector, tangents: Any, only_on_support: bool
-) -> Vector:
+def _tangent(inputs: tuple[tuple[Tensor, Vector], Wanted], x: Vector, tangents: Any, only_on_support: bool) -> Vector:
     """Solve J dx = db - dA x^p."""
     ((A, b), solver), (dA, db) = inputs, tangents[0]
     A, p, solved = unfoldable(A), A.order - 1, ~jnp.isnan(x[0])
@@ -76,7 +78,7 @@ def _tangent(
     x = jnp.where(solved, x, 0)
     linear = Slope(A, x) if isinstance(A, Polynomial) else A  # with the same Jacobian, and homogeneous
     if isinstance(A, Polynomial) or (p == 1 and A.traits.entries_known):  # a function of order 2 need not be linear
-        point, has_floor = fill_zeros(*lax.stop_gradient((linear, b, point, solver)), only_on_support)
+        point, has_floor = fill_zeros(*lax.stop_gradient((linear, b, point, choose_ladder(A, solver))), only_on_support)
     inside = solved & (point > 0)
     point, d = jnp.where(inside, point, 0), jnp.where(inside, A.diagonal(), 1)
     of_z, of_w = derivative_units(point, d, inside, p)  # J is taken at z = point / 2^of_z, and dA at w = x / 2^of_w
@@ -128,7 +130,7 @@ class Jacobian(NamedTuple):
     x: Vector
     d: Vector
     among: Mask
-    solver: LinearSolver
+    solver: Wanted
     has_floor: Flag  # whether the check may pass over rows that are tiny both as they are and relative to x
 
     def solve(self, sources: Sequence[Scaled], exponent: Count) -> Vector:
@@ -139,7 +141,7 @@ class Jacobian(NamedTuple):
             return jnp.where(self.among, jax.jvp(tensor.contract, (point,), (jnp.where(self.among, v, 0),))[1], 0)
 
         def solve(sources: Sequence[Scaled], transposed: bool) -> Scaled:
-            return _solve_in_chunks((self, sources), transposed)
+            return _solve_when_lowered((self, sources), transposed)
 
         return solve_scaled(apply, solve, sources, exponent)
 
@@ -147,22 +149,39 @@ class Jacobian(NamedTuple):
 _Equations = tuple[Jacobian, Sequence[Scaled]]
 
 
-def _solve(equations: _Equations, transposed: bool) -> Scaled:
+def _solve_when_lowered(equations: _Equations, transposed: bool) -> Scaled:
+    """JAX asks for the solve and its transpose, and under `vmap` for each several times. This traces just one."""
+    like = jax.eval_shape(lambda source: source, equations[1][0])
+
+    def many(shared: _Equations, stacked: _Equations) -> Scaled:
+        wide = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((batch_size(stacked), *leaf.shape), leaf.dtype), like)
+        cpu, accelerator = (
+            traced_when_lowered(functools.partial(_solve_many, options=(transposed, on_cpu)), wide)
+            for on_cpu in (True, False)
+        )
+        return by_platform((shared, stacked), cpu=cpu, accelerator=accelerator)
+
+    return when_vmapped(traced_when_lowered(functools.partial(_solve_one, options=transposed), like), many)(equations)
+
+
+def _solve(equations: _Equations, transposed: bool, in_cpu_batch: bool = False) -> Scaled:
     (A, x, d, among, solver, has_floor), sources = equations
     M = jacobian(A, A.linearise(x), d, among=among)._replace(follows=True)
-    return checked_change(solver, M.T if transposed else M, sources, rounding_allowance(A, x.dtype), has_floor)
+    ladder = choose_ladder(A, solver, in_cpu_batch)
+    return checked_change(ladder, M.T if transposed else M, sources, rounding_allowance(A, x.dtype), has_floor)
 
 
-def _solve_in_chunks(equations: _Equations, transposed: bool) -> Scaled:
-    """`_solve`, which under `vmap` takes the same chunks and lanes as the descent."""
-    one = functools.partial(_solve, transposed=transposed)
-    traits, n = equations[0].A.traits, equations[0].A.n
+_solve_one = Jitted(_solve)
 
-    def many(shared: _Equations, stacked: _Equations, on_cpu: bool) -> Scaled:
-        if on_cpu and (solver := shared[0].solver.in_batch(traits)):
-            shared, stacked = ((J._replace(solver=solver), sources) for J, sources in (shared, stacked))
-        sizes = footprint(traits, n, shared[0].solver, shared, stacked)
-        chunk = chunk_under_vmap(stacked, sizes, on_cpu)
-        return map_in_chunks(lambda own: one(eqx.combine(own, shared)), stacked, sizes, chunk, on_cpu)
 
-    return when_vmapped(one, functools.partial(for_platform, many))(equations)
+@Jitted
+def _solve_many(batch: tuple[_Equations, _Equations], options: tuple[bool, bool]) -> Scaled:
+    """In the same chunks and lanes as the systems themselves."""
+    (shared, stacked), (transposed, on_cpu) = batch, options
+    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), stacked[0])
+    J = eqx.combine(shapes, shared[0])
+    sizes = footprint(J.A.traits, J.A.n, choose_ladder(J.A, J.solver, on_cpu), shared, stacked)
+    chunk = chunk_under_vmap(stacked, sizes, on_cpu)
+    return map_in_chunks(
+        lambda own: _solve(eqx.combine(own, shared), transposed, on_cpu), stacked, sizes, chunk, on_cpu
+    )

@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from ..linear import DenseDirect, LinearSolver
+from ..linear import DenseDirect, KrylovBeforeElimination, Ladder
 from ..runtime import Footprint, count_numbers
 from ..tensors import Traits
 
 
-def footprint(traits: Traits, n: int, solver: LinearSolver, shared: Any, stacked: Any) -> Footprint:
+def footprint(traits: Traits, n: int, ladder: Ladder, shared: Any, stacked: Any) -> Footprint:
     """For tensors with these traits, and the arrays that the systems share and have for themselves."""
-    workspace = traits.workspace + solver.workspace(n) + solver.forms_matrix * traits.matrix_workspace
+    rungs = [rung.workspace(n) + isinstance(rung, DenseDirect) * traits.matrix_workspace for rung in ladder.rungs]
     return Footprint(
         shared=count_numbers(shared),
-        each=count_numbers(stacked, from_axis=1) + workspace,
+        each=count_numbers(stacked, from_axis=1) + traits.workspace + max(rungs),
         tensor_workspace=traits.workspace,
-        tiny=traits.tiny and isinstance(solver, DenseDirect),
-        wide=solver.wants_wide_chunks,
+        seldom_used=max(rungs) - rungs[0],
+        tiny=traits.tiny and isinstance(ladder.first, DenseDirect),
+        wide=isinstance(ladder.first, KrylovBeforeElimination),
     )

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from ..linear import LinearSolver, checked_solve
+from ..linear import Ladder, checked_solve
 from ..runtime import Flag, Mask, Vector, when
 from ..tensors import Tensor
 from ._homotopy import jacobian
@@ -12,7 +12,7 @@ from ._system import rounding_allowance
 _SINGULAR = 16  # rounding allowances: a part whose spectral radius is this close to 1 counts as singular
 
 
-def fill_zeros(A: Tensor, b: Vector, x: Vector, solver: LinearSolver, only_on_support: bool) -> tuple[Vector, Flag]:
+def fill_zeros(A: Tensor, b: Vector, x: Vector, ladder: Ladder, only_on_support: bool) -> tuple[Vector, Flag]:
     """x with a stand-in for each zero that has a derivative, and whether the stand-ins are of a fitting size.
 
     They are not if they outweigh the diagonal of some row, which would magnify what a solve leaves in theirs.
@@ -22,13 +22,13 @@ def fill_zeros(A: Tensor, b: Vector, x: Vector, solver: LinearSolver, only_on_su
     least = jnp.where(x > 0, x, jnp.inf).min()
     stand_in, d, zeros = jnp.where(least < jnp.inf, least, 1), A.diagonal(), (x == 0) & (b >= 0).all()
     if only_on_support:
-        zeros = when(zeros.any(), lambda zeros: _with_finite_derivative(A, zeros, solver), zeros)
+        zeros = when(zeros.any(), lambda zeros: _with_finite_derivative(A, zeros, ladder), zeros)
     point, ones = jnp.where(zeros, stand_in, x), zeros.astype(x.dtype)
     pull = (ones - A.contract(ones) / d) * (stand_in / point)
     return point, ~((point > 0) & (pull > 1 + _SINGULAR * rounding_allowance(A, x.dtype))).any()
 
 
-def _with_finite_derivative(A: Tensor, zeros: Mask, solver: LinearSolver) -> Mask:
+def _with_finite_derivative(A: Tensor, zeros: Mask, ladder: Ladder) -> Mask:
     """Those that depend on no singular part of A, however large the weights between the parts are.
 
     With the couplings raised a little, a singular part gets a w = M⁻¹ 1 that is not positive, and no other part does
@@ -36,6 +36,6 @@ def _with_finite_derivative(A: Tensor, zeros: Mask, solver: LinearSolver) -> Mas
     """
     ones, allowance = zeros.astype(A.diagonal().dtype), rounding_allowance(A, A.diagonal().dtype)
     at = A.linearise(ones)
-    w = checked_solve(solver, jacobian(A, at, A.diagonal(), 1 + _SINGULAR * allowance, among=zeros), ones, allowance)
+    w = checked_solve(ladder, jacobian(A, at, A.diagonal(), 1 + _SINGULAR * allowance, among=zeros), ones, allowance)
     is_sound = jnp.where(jnp.isnan(w), at.value > _SINGULAR * allowance * A.diagonal(), w > 0)
-    return zeros & ~solver.reach(links(A, at), (zeros & ~is_sound).astype(ones.dtype))
+    return zeros & ~ladder.reach(links(A, at), (zeros & ~is_sound).astype(ones.dtype))

@@ -71,6 +71,7 @@ class Traits(NamedTuple):
     estimates_jacobian: bool = False  # `linearise` is faster if it need not be exact
     grid_like: bool = False  # the Jacobian is sparse, and has sparse LU factors too
     wide_mesh: bool = False  # the pattern is a mesh, and so wide that multigrid beats elimination
+    sparse_jacobian: bool = False  # it has `jacobian_entries`
     coordinates: bool = False  # it can list its entries
     symmetric: bool = False  # in all its indices
     connected: bool | None = None  # whether it is irreducible if no stored number is 0; None if that is not known
@@ -88,6 +89,7 @@ class Traits(NamedTuple):
             full=any(part.full for part in parts),
             grid_like=all(part.grid_like for part in parts),
             wide_mesh=any(part.wide_mesh for part in parts),
+            sparse_jacobian=all(part.sparse_jacobian for part in parts),
             coordinates=all(part.coordinates for part in parts),
         )
 

@@ -4,16 +4,28 @@ A tensor with k free slots beside its row index is held as a matrix of shape (n,
 a contraction costs 25 to 100 reads of it; freezing half of the slots at a time costs two.
 """
 
+import functools
+
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array, Float
 
-from ..runtime import Matrix, Vector, matmul
+from ..runtime import Matrix, Vector, by_platform, matmul
 
 Unfolded = Float[Array, "n columns"]
 
 # A batch of tiny matrix products is one library call for each system. As plain products and sums, it is one loop.
 _TINY_DIMENSION = 11
 _TINY_SIZE = 2**14
+_WORTH_A_BRANCH = 2**16  # numbers in a factor. A product for each platform takes longer to trace
+
+
+def _product(first: Array, second: Array) -> Array:
+    """A CPU multiplies in full precision anyway. Asked for the highest, jax 0.12.2 takes three times as long there."""
+    if max(first.size, second.size) < _WORTH_A_BRANCH:
+        return matmul(first, second)
+    on_cpu = functools.partial(jnp.matmul, precision=lax.Precision.DEFAULT)
+    return by_platform(first, second, cpu=on_cpu, accelerator=matmul)
 
 
 def split(slots: int) -> tuple[int, int]:
@@ -36,7 +48,7 @@ def freeze_back(T: Unfolded, x: Vector, slots: int) -> Unfolded:
     """Put x into the last `slots` slots."""
     n = len(x)
     if not is_tiny(n, T.size):
-        return matmul(T.reshape(-1, n**slots), _kron(x, slots)).reshape(n, -1)
+        return _product(T.reshape(-1, n**slots), _kron(x, slots)).reshape(n, -1)
     for _ in range(slots):
         T = (T.reshape(n, -1, n) * x[None, None, :]).sum(axis=2)
     return T
@@ -46,7 +58,7 @@ def freeze_front(T: Unfolded, x: Vector, slots: int) -> Unfolded:
     """Put x into the first `slots` slots."""
     n = len(x)
     if not is_tiny(n, T.size):  # a product for each row, since one product for all rows would transpose T
-        return matmul(jnp.broadcast_to(_kron(x, slots), (n, 1, n**slots)), T.reshape(n, n**slots, -1))[:, 0]
+        return _product(jnp.broadcast_to(_kron(x, slots), (n, 1, n**slots)), T.reshape(n, n**slots, -1))[:, 0]
     for _ in range(slots):
         T = (T.reshape(n, n, -1) * x[None, :, None]).sum(axis=1)
     return T
@@ -60,7 +72,7 @@ def contract(T: Unfolded, x: Vector, slots: int) -> Vector:
     """T x^slots, by matrix products alone, whose derivative with respect to T is a plain outer product."""
     n = len(x)
     for part in filter(None, reversed(split(slots))):
-        T = matmul(T.reshape(-1, n**part), _kron(x, part))
+        T = _product(T.reshape(-1, n**part), _kron(x, part))
     return T
 
 

@@ -137,6 +137,7 @@ class HypergraphTensor(Tensor):
             workspace=self._product_cost,
             log_terms=math.log2(SHORT_ROW) + 2 * self.order,
             grid_like=self._grid_like,
+            sparse_jacobian=True,
             symmetric=True,
             connected=self._connected,
         )

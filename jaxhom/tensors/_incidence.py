@@ -30,7 +30,13 @@ class SharedEdges(Tensor):
     @property
     def traits(self) -> Traits:
         numbers = sum(group.nodes.size for group in self.groups)
-        return Traits(product_cost=numbers, workspace=numbers, log_terms=numbers.bit_length(), symmetric=True)
+        return Traits(
+            product_cost=numbers,
+            workspace=numbers,
+            log_terms=numbers.bit_length(),
+            sparse_jacobian=True,
+            symmetric=True,
+        )
 
     def stored(self) -> dict[str, Array]:
         return {".weights": self.weights}

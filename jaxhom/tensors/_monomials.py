@@ -40,7 +40,11 @@ class Monomials(Tensor):
         self.used = jnp.arange(1, order, dtype=np.int16)[:, None] < orders.astype(np.int16)[None, :]
         self.values, self.n = jnp.concatenate([values for _, values in listed]), terms[0].n
         self._traits = Traits.of_sum([term.traits for term in terms])._replace(
-            product_cost=indices.size, workspace=3 * indices.size, dense_jacobian=False, coordinates=True
+            product_cost=indices.size,
+            workspace=3 * indices.size,
+            dense_jacobian=False,
+            sparse_jacobian=True,
+            coordinates=True,
         )
 
     @property

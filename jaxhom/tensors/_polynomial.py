@@ -34,7 +34,7 @@ class Polynomial(Tensor):
 
     @property
     def traits(self) -> Traits:
-        identity = Traits(self.n, self.n, log_terms=0, grid_like=True, coordinates=True)
+        identity = Traits(self.n, self.n, log_terms=0, grid_like=True, sparse_jacobian=True, coordinates=True)
         traits = Traits.of_sum([identity, *(term.traits for term in self.terms)])
         # Each further factor of a term is one more rounding, which counts as four times the number of terms does.
         return traits._replace(log_terms=traits.log_terms + 2 * (self.degree - 1), homogeneous=False)

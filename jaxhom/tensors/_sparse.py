@@ -84,6 +84,7 @@ class SparseTensor(Tensor):
             log_terms=math.log2(SHORT_ROW),
             grid_like=self._grid_like,
             wide_mesh=self._wide_mesh,
+            sparse_jacobian=True,
             coordinates=True,
         )
 

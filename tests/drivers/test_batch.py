@@ -119,7 +119,7 @@ def test_sizes_near_each_other_share_one_program():
         assert relative_error(batch.x, x[: len(batch.status)]) < 1e-12
 
 
-def test_no_implicit_transfer_in_blocks_or_for_the_fallback():
+def test_no_implicit_transfer_in_blocks_or_for_the_second_pass():
     arguments = jax.device_put((A * 1e-200, b * 1e200), jax.devices()[1])
     with jax.transfer_guard("disallow"):
         batch = jaxhom.solve_batch(*arguments, chunk_size=5, progress=True)

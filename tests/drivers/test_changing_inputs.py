@@ -111,7 +111,7 @@ def test_a_tensor_keeps_its_numbers(make, shape):
 A, b, x = families.chosen(np.random.default_rng(0), 3, 6)
 
 
-@pytest.mark.parametrize("scale", [1.0, 1e200], ids=["short path", "fallback"])
+@pytest.mark.parametrize("scale", [1.0, 1e200], ids=["first try", "second try"])
 def test_a_refilled_b(scale):
     one, many, results = buffer(b), buffer(np.stack([b] * 5)), []
     for c in range(1, 41):

@@ -54,7 +54,7 @@ def test_gradients_of_a_shared_tensor_and_of_split_rows(solve_rows):
 
 
 @pytest.mark.thorough
-def test_without_jit_and_with_the_fallback_on_one_device():
+def test_without_jit_and_with_the_search_on_one_device():
     bs = np.stack([b, b * np.arange(4)])
     found = on_devices(lambda A, bs: jaxhom.solve(A, bs[0]).x[None], AxisType.Explicit)(A, bs)
     assert relative_error(found, [jaxhom.solve(A, b).x for b in bs]) < 1e-13

@@ -6,6 +6,8 @@ import pytest
 
 import jaxhom
 from experiments import families
+from jaxhom.descent import _loop
+from jaxhom.system import _derivative
 from tests.checks import relative_error, thorough
 
 rng = np.random.default_rng(0)
@@ -42,3 +44,43 @@ def test_independent_batches_do_not_hang(systems, n):
     for _ in range(15):
         results = gradient([np.tile(b * c**2, (systems, 1)) for c in (1, 2, 3)])
         assert relative_error(results[2][-1], expected / 3) < 1e-10
+
+
+@pytest.mark.parametrize("n", [3, thorough(13)])
+def test_a_gradient_traces_one_loop_and_one_adjoint(n, monkeypatch):
+    traced = []
+
+    def watch(module, name):
+        original = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *given: traced.append(name) or original(*given))
+
+    watch(_loop, "_turn")
+    watch(_derivative, "checked_change")
+    gradient = jax.jit(jax.grad(lambda A, b: jax.vmap(jaxhom.solve, (None, 0))(A, b).x.sum()))
+    gradient.lower(np.ones((n, n, n)), np.ones((777, n)))  # a size that no other test has traced
+    assert traced == ["_turn", "checked_change"]
+
+
+@pytest.mark.parametrize(("m", "n"), [(3, 6), thorough(3, 12)])
+def test_hard_systems_among_easy_ones_get_what_they_get_alone(m, n):
+    """They lie in several chunks, of which the last is not full, and are more than one chunk of the second pass."""
+    hard = [(A, b) for _, A, b in families.hard_systems(m, n)]
+    hard += [(A, b * (np.arange(n) == 1)) for A, b in hard[::6]] + [families.near_singular(rng, m, n, gap=-0.1)]
+    systems = [*hard, families.uniform(rng, m, n)]
+    which = np.where(rng.random(1001) < 0.5, rng.integers(len(hard), size=1001), len(hard))
+    batch = jax.device_get(jax.jit(jax.vmap(jaxhom.solve))(*families.stack(systems[k] for k in which)))
+    for k, system in enumerate(systems):
+        alone, rows = jaxhom.solve(*system, throw=False), np.flatnonzero(which == k)
+        assert (batch.status[rows] == int(alone.status)).all() and alone.success == (k != len(hard) - 1)
+        for row in rows if alone.success else ():
+            assert relative_error(batch.x[row], alone.x) <= batch.error_bound[row] + alone.error_bound
+
+
+def test_a_derivative_keeps_the_precision_that_it_was_traced_in():
+    """Its linear solve is traced only when the program is lowered, which may be outside `jax.enable_x64`."""
+    A, b, x = families.chosen(rng, 3, 3)
+    traced = jax.jit(jax.grad(lambda b: jax.vmap(jaxhom.solve, (None, 0))(A, b).x.sum())).trace(np.stack([b, b]))
+    with jax.enable_x64(False):
+        lowered = traced.lower()
+    gradient = lowered.compile()(np.stack([b, b]))
+    assert relative_error(gradient[1], np.linalg.inv(families.jacobian(A, x)).sum(axis=0)) < 1e-12

@@ -72,6 +72,21 @@ def test_step_limit(method):
     assert pickle.loads(pickle.dumps(caught.value)).solution.status == Status.MAX_STEPS
 
 
+@pytest.mark.parametrize(("method", "b"), [(METHODS[0], [14.0, 9]), (METHODS[1], [1.0, 1])], ids=["monotone", "euler"])
+def test_a_point_that_meets_tol_counts_at_the_step_limit(method, b):
+    """Without a limit, a long last step is followed by another, lest the bound be too large."""
+    A = [[[3.0, -1], [0, 0]], [[0, 0], [-1, 3]]]
+    exact, free = jaxhom.solve(A, b).x, jaxhom.solve(A, b, method=method, tol=1e-2)
+    cut = jaxhom.solve(A, b, method=method, tol=1e-2, max_steps=int(free.stats.evaluations) - 1)
+    assert cut.residual <= 1e-2 and relative_error(cut.x, exact) <= cut.error_bound < 1e-2 and cut.t == 1
+
+
+def test_a_point_that_meets_tol_without_a_good_bound_has_run_out_of_steps():
+    solution = jaxhom.solve(A, b, tol=1.0, max_steps=1, throw=False)
+    assert_refused(solution, Status.MAX_STEPS)
+    assert solution.residual <= 1
+
+
 def test_lists_and_integers_are_promoted_and_float32_is_kept():
     A, b = [[2, -1], [-1, 2]], [1, 4]
     for given, dtype in [

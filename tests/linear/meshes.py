@@ -61,3 +61,7 @@ def assert_solved(A, b, solution, worst=1e-8):
 def gradient_of_sum(A, x):
     """With respect to b."""
     return linalg.spsolve(jacobian(A, x).T.tocsc(), np.ones(A.n), "MMD_AT_PLUS_A")
+
+
+def names(ladder):
+    return " ".join(type(rung).__name__ for rung in ladder.rungs)

@@ -1,4 +1,4 @@
-"""The checked solve goes from corrections to stronger solvers, and only then to NaN."""
+"""The checked solve goes from corrections to higher rungs, and only then to NaN."""
 
 from typing import ClassVar
 
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxhom.linear import Krylov, LinearSolver, Operator, checked_solve
+from jaxhom.linear import Krylov, Ladder, LinearSolver, Operator, checked_solve
 from tests.checks import relative_error
 
 N = 40
@@ -21,31 +21,31 @@ class Sloppy(LinearSolver):
     """It claims success, with errors of this share of the largest entry in every row."""
 
     noise: float = eqx.field(static=True)
-    others: tuple = ()
-    inexact: ClassVar[bool] = True
 
     def solve(self, M, rhs, tolerance):
         u = np.linalg.inv(MATRIX) @ rhs
         return u + self.noise * jnp.abs(u).max() * np.cos(np.arange(N)), jnp.bool(True)
 
-    def stronger(self):
-        return self.others
+
+class InexactAndSloppy(Sloppy):
+    inexact: ClassVar[bool] = True
 
 
-def solved(solver, rhs=RHS):
-    return jax.jit(lambda rhs: checked_solve(solver, Operator(lambda v: MATRIX @ v, None, None), rhs, 1e-15))(rhs)
+def solved(*rungs, rhs=RHS):
+    M = Operator(lambda v: MATRIX @ v, None, None)
+    return jax.jit(lambda rhs: checked_solve(Ladder(*rungs), M, rhs, 1e-15))(rhs)
 
 
 @pytest.mark.parametrize(
-    "solver",
-    [Sloppy(1e-6), Krylov(), Sloppy(10.0, (Sloppy(np.nan), Sloppy(1e-9))), Sloppy(10.0, Krylov().stronger())],
-    ids=["corrections", "Krylov steps", "a stronger solver", "sweeps"],
+    "rungs",
+    [[Sloppy(1e-6)], [Krylov()], [Sloppy(10.0), Sloppy(np.nan), Sloppy(1e-9)], [InexactAndSloppy(10.0)]],
+    ids=["corrections", "Krylov steps", "a higher rung", "sweeps"],
 )
-def test_every_entry_becomes_right(solver):
-    assert relative_error(solved(solver), EXACT) < 1e-11
+def test_every_entry_becomes_right(rungs):
+    assert relative_error(solved(*rungs), EXACT) < 1e-11
 
 
 def test_what_cannot_be_mended_is_nan():
-    assert np.isnan(solved(Sloppy(10.0, (Sloppy(5.0),)))).all()
-    assert np.isnan(solved(Sloppy(0.0), np.where(RHS > 0, np.inf, 1))).all()
-    assert (solved(Sloppy(np.nan), 0 * RHS) == 0).all()
+    assert np.isnan(solved(Sloppy(10.0), Sloppy(5.0))).all()
+    assert np.isnan(solved(Sloppy(0.0), rhs=np.where(RHS > 0, np.inf, 1))).all()
+    assert (solved(Sloppy(np.nan), rhs=0 * RHS) == 0).all()

@@ -21,8 +21,7 @@ def solution_and_gradient(A, b, **options):
 
 @pytest.fixture
 def without_elimination(monkeypatch):
-    for module in ("_dense", "_krylov_then_dense"):
-        monkeypatch.setattr(f"jaxhom.linear.{module}.eliminate", lambda matrix, rhs: rhs * np.nan)
+    monkeypatch.setattr("jaxhom.linear._dense.eliminate", lambda matrix, rhs: rhs * np.nan)
 
 
 @pytest.mark.usefixtures("without_elimination")

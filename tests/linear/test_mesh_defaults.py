@@ -8,10 +8,10 @@ import pytest
 
 import jaxhom
 from jaxhom import SparseTensor, Status
-from jaxhom.drivers import _solver_sequence
-from jaxhom.linear import _host, choose_solver, solvers_at_hand
+from jaxhom.drivers import _two_tries
+from jaxhom.linear import _host, choose_ladder, eager_ladder
 from tests.checks import assert_close, assert_refused, thorough
-from tests.linear.meshes import assert_solved, diffusion, gradient_of_sum
+from tests.linear.meshes import assert_solved, diffusion, gradient_of_sum, names
 
 A, B = diffusion(np.ones((30, 30))), np.ones(900)
 CUBE = jaxhom.problems.poisson(np.ones((20, 20, 20)), boundary=1.0)
@@ -26,7 +26,7 @@ def host_solves(monkeypatch):
 
 @pytest.fixture
 def accelerator(monkeypatch):
-    monkeypatch.setattr(_solver_sequence, "lies_on_cpu", lambda array: False)
+    monkeypatch.setattr(_two_tries, "lies_on_cpu", lambda array: False)
 
 
 @pytest.fixture
@@ -39,8 +39,18 @@ def test_an_accelerator_solves_on_the_device(accelerator, host_solves):
     assert not host_solves
 
 
+def test_it_warns_if_the_host_has_no_memory_to_prepare_that(accelerator, host_solves, monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("jaxhom.linear._preparation.packed", fail)
+    with pytest.warns(UserWarning, match="too little memory"):
+        assert_solved(A, B, jaxhom.solve(A, B))
+    assert host_solves
+
+
 @pytest.mark.thorough
-def test_so_it_does_for_a_gradient_and_a_batch(accelerator, host_solves):
+def test_it_stays_on_the_device_for_a_gradient_and_a_batch(accelerator, host_solves):
     gradient, x = jax.grad(lambda b: ((x := jaxhom.solve(A, b).x).sum(), x), has_aux=True)(B)
     assert_close(gradient, gradient_of_sum(A, x))
     assert_close(jaxhom.solve_batch(A, np.stack([B, 4 * B]), in_axes=(None, 0)).x, np.stack([x, 2 * x]))
@@ -64,13 +74,13 @@ def test_the_host_takes_over_what_the_device_leaves(accelerator, host_solves):
 
 @pytest.mark.parametrize(
     ("excess", "x0", "first"),
-    [(0, None, "PreparedByDefault"), (-1, None, "MultigridThenDirect"), (0, CUBE[1], "MultigridThenDirect")],
+    [(0, None, "PreparedByDefault"), (-1, None, "Multigrid"), (0, CUBE[1], "Multigrid")],
     ids=["large", "smaller", "warm start"],
 )
 def test_a_cpu_prepares_only_for_a_large_mesh(excess, x0, first, monkeypatch):
-    monkeypatch.setattr(_solver_sequence, "_LARGE", CUBE[0].traits.product_cost - excess)
+    monkeypatch.setattr(_two_tries, "_LARGE", CUBE[0].traits.product_cost - excess)
     problem = jaxhom.drivers.Problem(*CUBE, x0=x0)
-    assert type(next(_solver_sequence._candidates(problem, value_only=True))).__name__ == first
+    assert type(_two_tries._solver_for(problem, value_only=True).first).__name__ == first
 
 
 def test_without_pyamg_multigrid_says_what_to_install(no_pyamg):
@@ -82,21 +92,19 @@ def test_without_pyamg_multigrid_says_what_to_install(no_pyamg):
 @pytest.mark.parametrize(
     ("shape", "traced", "eager"),
     [
-        ((250, 250), "SparseDirect", ["KrylovBeforeDirect", "SparseDirect"]),
-        ((30, 30), "SparseDirect", ["SparseDirect"]),
-        thorough((55, 55, 55), "Krylov", ["Krylov"]),
+        ((250, 250), "SparseDirect", "Krylov SparseDirect"),
+        ((30, 30), "SparseDirect", "SparseDirect"),
+        thorough((55, 55, 55), "Krylov", "Krylov"),
     ],
 )
 def test_without_pyamg_other_solvers_are_chosen(shape, traced, eager, no_pyamg):
     A, _ = jaxhom.problems.poisson(np.ones(shape))
-    assert type(choose_solver(A)).__name__ == traced
-    assert [type(solver).__name__ for solver in solvers_at_hand(A)] == eager
+    assert (names(choose_ladder(A)), names(eager_ladder(A))) == (traced, eager)
 
 
 def test_a_pattern_that_is_no_mesh_does_not_import_pyamg(monkeypatch):
     monkeypatch.delitem(sys.modules, "pyamg", raising=False)
-    first, second, _ = solvers_at_hand(jaxhom.problems.random_sparse(3, 3000)[0])
-    assert isinstance(second, jaxhom.Multigrid) and first.stronger()[0] == second
+    assert isinstance(eager_ladder(jaxhom.problems.random_sparse(3, 3000)[0]).rungs[1], jaxhom.Multigrid)
     assert "pyamg" not in sys.modules
 
 

@@ -9,9 +9,9 @@ from scipy.sparse import linalg
 import jaxhom
 from experiments import families
 from jaxhom import SparseTensor, Status
-from jaxhom.linear import _hierarchy, _reuse, _sparse, choose_solver, solvers_at_hand
+from jaxhom.linear import _hierarchy, _reuse, _sparse, choose_ladder, eager_ladder
 from tests.checks import assert_close, assert_refused, relative_error
-from tests.linear.meshes import assert_solved, gradient_of_sum
+from tests.linear.meshes import assert_solved, gradient_of_sum, names
 
 rng = np.random.default_rng(0)
 CUBE = jaxhom.problems.poisson(np.ones((20, 20, 20)), boundary=1.0)
@@ -46,17 +46,17 @@ def shuffled(A, b):
     [
         (lambda: jaxhom.problems.poisson(np.ones(5000)), "SparseDirect", "SparseDirect"),
         (lambda: jaxhom.problems.poisson(np.ones((50, 50))), "SparseDirect", "SparseDirect"),
-        (lambda: shuffled(*jaxhom.problems.poisson(np.ones((300, 300)))), "MultigridThenDirect", "MultigridThenDirect"),
-        (lambda: jaxhom.problems.poisson(np.ones((55, 55, 55))), "Krylov", "Multigrid"),
-        (lambda: mesh(20_000, 3), "Krylov", "Multigrid"),
-        (lambda: jaxhom.problems.random_sparse(3, 20_000), "Krylov", "BriefKrylov"),
-        (lambda: jaxhom.problems.random_sparse(2, 20_000, per_row=2), "Krylov", "BriefKrylov"),
+        (lambda: shuffled(*jaxhom.problems.poisson(np.ones((300, 300)))), *["Multigrid SparseDirect"] * 2),
+        (lambda: jaxhom.problems.poisson(np.ones((55, 55, 55))), "Krylov", "Multigrid Krylov"),
+        (lambda: mesh(20_000, 3), "Krylov", "Multigrid Krylov"),
+        (lambda: jaxhom.problems.random_sparse(3, 20_000), "Krylov", "Krylov _Standby Krylov"),
+        (lambda: jaxhom.problems.random_sparse(2, 20_000, per_row=2), "Krylov", "Krylov _Standby Krylov"),
     ],
     ids=["line", "small square", "shuffled square", "cube", "Delaunay", "expander", "thin expander"],
 )
 def test_the_choice_of_solver(make, traced, eager):
     A, _ = make()
-    assert (type(choose_solver(A)).__name__, type(solvers_at_hand(A)[0]).__name__) == (traced, eager)
+    assert (names(choose_ladder(A)), names(eager_ladder(A))) == (traced, eager)
 
 
 def test_one_hierarchy_serves_the_steps_the_bound_and_the_gradient(calls):
@@ -136,15 +136,16 @@ def test_a_batch_gets_the_solver_of_one_of_its_systems(lower_order, monkeypatch)
 
     def choice(solve):
         def stop(A):
-            raise StopIteration(type(solvers_at_hand(A)[0]).__name__)
+            raise StopIteration(names(eager_ladder(A)))
 
-        monkeypatch.setattr("jaxhom.drivers._solver_sequence.solvers_at_hand", stop)
+        monkeypatch.setattr("jaxhom.drivers._two_tries.eager_ladder", stop)
         with pytest.raises(StopIteration) as stopped:
             solve()
         return stopped.value.value
 
-    assert choice(lambda: jaxhom.solve(A, b, lower_order=terms)) == "KrylovThenDense"
-    assert choice(lambda: jaxhom.solve_batch(stacked, b, in_axes=(0, None), lower_order=terms)) == "KrylovThenDense"
+    expected = "KrylovBeforeElimination DenseDirect"
+    assert choice(lambda: jaxhom.solve(A, b, lower_order=terms)) == expected
+    assert choice(lambda: jaxhom.solve_batch(stacked, b, in_axes=(0, None), lower_order=terms)) == expected
 
 
 @pytest.mark.thorough

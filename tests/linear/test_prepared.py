@@ -14,9 +14,9 @@ from scipy.sparse import linalg
 import jaxhom
 from experiments import families
 from jaxhom import Descent, Multigrid, SparseTensor, Status
-from jaxhom.linear import PreparedMultigrid, _graph, breadth_first
+from jaxhom.linear import PreparedMultigrid, _checked, _graph, breadth_first
+from jaxhom.linear._bicgstab import Limits
 from jaxhom.linear._padded_rows import padded_rows
-from jaxhom.linear._preconditioned import Limits
 from jaxhom.tensors import Entries
 from tests.checks import assert_close, assert_refused, compilations, relative_error, thorough
 from tests.linear.meshes import assert_solved, diffusion, gradient_of_sum, mesh_without_boundary, two_conductances
@@ -37,8 +37,13 @@ class Brief(PreparedMultigrid):
 
     limits: ClassVar[Limits] = Limits(steps=30, patience=30)
 
-    def stronger(self):
-        return ()
+
+@pytest.fixture(autouse=True)
+def no_sweeps_behind_brief(monkeypatch):
+    usual = _checked._with_last_resort
+    monkeypatch.setattr(
+        _checked, "_with_last_resort", lambda ladder: ladder if type(ladder.first) is Brief else usual(ladder)
+    )
 
 
 def brief(solver):

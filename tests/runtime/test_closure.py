@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 
 import jaxhom
-from jaxhom.entry import _functions, _track
-from jaxhom.runtime import Closure
+from jaxhom.runtime import Closure, _programs
 from tests.checks import assert_close, compilations, relative_error, thorough
 
 X = jax.ShapeDtypeStruct((3,), np.float64)
@@ -96,17 +95,18 @@ def test_a_sweep_over_a_number_in_H_compiles_once():
     assert not seen
 
 
-def test_track_frees_the_programs_of_old_homotopies():
+def test_the_programs_of_old_functions_are_freed_and_no_others():
     def program_for(power):
-        H = Closure(lambda x, t: x**power - 1 - t, "H", X.update(shape=(1,)), X.update(shape=()))
-        return H.with_numbers_as_arrays().program
+        return program.for_arrays(Closure(lambda x: x**power, "fn", X))
 
-    first = weakref.ref(_track._tracker_for(program_for(11)))
-    for power in range(12, 12 + _functions.KEPT_FUNCTIONS):
+    program = _programs.compiled(lambda fn, _: fn(jnp.ones(3)))
+    first, plain = weakref.ref(program_for(11)), program.for_arrays(np.ones(3))
+    assert program_for(11) is first()
+    for power in range(12, 12 + _programs._KEPT):
         assert first() is not None
-        _track._tracker_for(program_for(power))
+        program_for(power)
     gc.collect()
-    assert first() is None
+    assert first() is None and program.for_arrays(np.ones(3)) is plain
 
 
 def pull(w):
@@ -132,18 +132,12 @@ def test_a_sweep_over_a_number_in_a_function_tensor_compiles_once(name):
     assert not seen
 
 
-@pytest.mark.thorough
-def test_the_drivers_forget_old_functions_and_nothing_of_the_users(monkeypatch):
-    def compiles(shift):
-        B = jaxhom.FunctionTensor(lambda x: jnp.roll(x, shift) * x, 5, 3)
-        with compilations() as seen:
-            assert jaxhom.solve(jaxhom.shifted(5.0, B), np.ones(5), method=jaxhom.Descent()).success
-        return bool(seen)
-
-    monkeypatch.setattr(_functions, "KEPT_FUNCTIONS", 1)
-    own = jax.jit(lambda x: x + 1)
-    own(1.0)
-    assert [compiles(shift) for shift in (1, 1, 2, 1)] == [True, False, True, True]
+def test_many_functions_drop_no_other_program():
+    A, b = jaxhom.problems.han(3, 4)
+    jaxhom.solve(A, b)
+    for n in range(2, 4 + _programs._KEPT):
+        with pytest.raises(ValueError, match="b has shape"):  # which spares the test their compiling
+            jaxhom.solve(jaxhom.shifted(2, jaxhom.FunctionTensor(lambda x: x[::-1] ** 2, n, 3)), [1.0])
     with compilations() as seen:
-        own(2.0)
+        jaxhom.solve(A, b)
     assert not seen

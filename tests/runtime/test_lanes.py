@@ -8,8 +8,8 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 
 import jaxhom
-from jaxhom.runtime import _lanes, by_platform, in_any_lane, when
-from jaxhom.runtime._lanes import _replay, map_in_lanes
+from jaxhom.runtime import _chunks, _lanes, by_platform, in_any_lane, when
+from jaxhom.runtime._lanes import map_in_lanes
 
 SHARED = np.linspace(1, 2, 4)
 
@@ -51,20 +51,14 @@ RULES = {
 @pytest.mark.parametrize("name", RULES)
 def test_rule(name):
     batch = np.random.default_rng(0).random((7, 3, 4))
-    in_lanes, vmapped = jax.jit(lambda batch: (_replay(RULES[name], batch), jax.vmap(RULES[name])(batch)))(batch)
+    in_lanes, vmapped = jax.jit(lambda batch: (map_in_lanes(RULES[name], batch), jax.vmap(RULES[name])(batch)))(batch)
     for actual, expected in zip(jax.tree.leaves(in_lanes), jax.tree.leaves(vmapped), strict=True):
         np.testing.assert_allclose(actual, expected, rtol=1e-14, strict=True)
 
 
-def test_a_rule_that_no_longer_fits_falls_back_to_vmap(monkeypatch):
-    monkeypatch.setattr("jaxhom.runtime._lanes._while_together", lambda inputs, lanes, renamed: None)
-    batch = np.random.default_rng(0).random((7, 3, 4))
-    np.testing.assert_array_equal(map_in_lanes(halve_together, batch), jax.vmap(halve_together)(batch))
-
-
 @pytest.mark.parametrize("n", [4, 10])
 def test_a_solve_and_its_gradient_really_run_in_lanes(n, monkeypatch):
-    """Both the replay and its loops fall back to `jax.vmap` without a word, which gives the same answers."""
+    """A loop that the lanes do not leave together goes through `jax.vmap`, which gives the same answers."""
     outcomes = []
 
     def watched(fn):
@@ -76,10 +70,10 @@ def test_a_solve_and_its_gradient_really_run_in_lanes(n, monkeypatch):
 
         return call
 
-    for name in ("_replay", "_while_together"):
-        monkeypatch.setattr(_lanes, name, watched(getattr(_lanes, name)))
-    gradient = jax.jit(jax.grad(lambda A, b: jaxhom.solve_batch(A, b, method=jaxhom.Descent()).x.sum()))
-    gradient.trace(*(jax.ShapeDtypeStruct((1001, *[n] * axes), float) for axes in (3, 1)))
+    monkeypatch.setattr(_chunks, "map_in_lanes", watched(map_in_lanes))
+    monkeypatch.setattr(_lanes, "_while_together", watched(_lanes._while_together))
+    gradient = jax.jit(jax.grad(lambda A, b: jaxhom.solve_batch(A, b).x.sum()))
+    gradient.lower(*(jax.ShapeDtypeStruct((1001, *[n] * axes), float) for axes in (3, 1)))
     names = [name for name, _ in outcomes]
-    assert names.count("_replay") >= 2 and names.count("_while_together") >= 2
+    assert names.count("map_in_lanes") == 2 and names.count("_while_together") >= 3
     assert all(result is not None for _, result in outcomes)

@@ -99,3 +99,16 @@ def test_long_chains(branch):
     A, b = jaxhom.shifted(np.repeat([1.0, 2], n), B), 4.0 * (np.arange(2 * n) == 0)
     solution = jaxhom.solve(A, b, branch=branch)
     assert relative_error(solution.x, np.repeat([2.0, 0], n)) < 1e-10
+
+
+@pytest.mark.parametrize(("n", "decades"), [(128, 2), (400, 2), (600, 0.3)])
+def test_a_point_source_with_unknowns_in_mixed_units(n, decades):
+    """x_i (2.02 x_i - x_(i-1) - x_(i+1)) = [i = 0]. Short of t = 1, x would fall by a factor t at each link."""
+    nodes, b = np.arange(n), np.eye(n)[0]
+    rows, columns = np.r_[nodes, nodes[1:], nodes[:-1]], np.r_[nodes, nodes[:-1], nodes[1:]]
+    values = np.where(rows == columns, 2.02, -1)
+    y = np.linalg.solve(2.02 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1), b)
+    for seed in range(3):
+        units = 10 ** np.random.default_rng(seed).uniform(-decades, decades, n)
+        A = jaxhom.SparseTensor(np.c_[rows, rows, columns], values / units[rows] / units[columns], n)
+        assert relative_error(jaxhom.solve(A, b).x, units * y / y[0] ** 0.5) < 1e-9

@@ -1,4 +1,4 @@
-"""The short path is alive, `Descent()` is that path alone, and the fallback is compiled only when it is needed."""
+"""Easy systems need no search for t, `Descent()` has none, and an eager call compiles it only when it is needed."""
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +27,7 @@ def solve_stacked(A, b):
 
 # Each call has a size that no other test uses, so that nothing has been compiled for it.
 @pytest.mark.parametrize(("call", "n"), [(lambda A, b: jaxhom.solve(A, b, throw=False), 9), (solve_stacked, 11)])
-def test_the_fallback_is_compiled_when_it_is_first_needed(call, n):
+def test_the_search_is_compiled_when_it_is_first_needed(call, n):
     (A, b, x), (hard_A, hard_b, hard_x) = easy_and_hard(n)
     with compilations() as seen:
         easy, refused = call(A, b), call(A, -b)
@@ -53,17 +53,16 @@ def test_the_fallback_is_compiled_when_it_is_first_needed(call, n):
     ],
     ids=["few Krylov steps", "Krylov", "sparse direct", "estimated Jacobians"],
 )
-def test_every_default_solver_has_a_short_path(make):
+def test_every_default_solver_needs_only_the_first_try(make):
     A, b = make()
     with compilations() as seen:
         jaxhom.solve(A, b)
     assert len(seen) == 1
 
 
-def test_grad_without_jit_takes_the_short_path(monkeypatch):
+def test_grad_without_jit_needs_only_the_first_try(monkeypatch):
     (A, b, x), _ = easy_and_hard(3)
-    monkeypatch.setattr(jaxhom.MonotoneNewton, "solve", None)
-    monkeypatch.setattr(jaxhom.MonotoneNewton, "resume", None)
+    monkeypatch.setattr("jaxhom.descent._follow.recovered", None)
     gradient = jax.grad(lambda b: jaxhom.solve(A, b, max_steps=99).x.sum())(b)
     assert_close(gradient, np.linalg.inv(families.jacobian(A, x)).sum(axis=0))
 
@@ -142,12 +141,12 @@ def test_descent_falls_back_from_sweeps_to_a_constant():
     assert np.abs((x * x[following] + b) / (1.2 * x**2) - 1).max() < 1e-13
 
 
-def test_the_descent_is_traced_once():
-    """The other elimination is the continuation's. Each divides by its pivot at one place."""
+def test_a_program_holds_one_linear_solve():
+    """An elimination divides by its pivot at one place."""
     (A, b, _), _ = easy_and_hard(6)
 
     def eliminations(method):
         program = jax.jit(lambda A, b: jaxhom.solve(A, b, method=method).x).lower(A, jnp.asarray(b)).as_text()
         return sum("stablehlo.divide" in line and "tensor<1x1xf64>" in line for line in program.splitlines())
 
-    assert (eliminations(Descent()), eliminations(None)) == (1, 2)
+    assert (eliminations(Descent()), eliminations(None)) == (1, 1)

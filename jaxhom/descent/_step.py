@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from ..linear import LinearSolver, full_accuracy
+from ..linear import Ladder, full_accuracy
 from ..runtime import Flag, Scalar, Vector
 from ..system import Sides, System
 
@@ -16,6 +16,15 @@ _NEAR = 0.25  # a residual below eps to this power is small enough to solve for 
 _NOISE = 4  # times its accuracy: how far off an inexact solve is taken to be
 _ROUNDED = 1e-3  # a u that is no further below 0 is put down to rounding, which the condition number has magnified
 _LARGEST_NOISE = 0.1  # so that a step which is lost in noise still shrinks x^p tenfold
+_OF_A_TRIAL = 1e-2  # the accuracy of an inexact trial. Its right-hand side is level, so M u stays positive
+
+
+class Trial(NamedTuple):
+    """A step to t, which is solved for but not taken."""
+
+    is_on: Flag
+    t: Scalar
+    rhs: Vector
 
 
 class StepEquation(NamedTuple):
@@ -30,18 +39,23 @@ def is_near(residual: Scalar) -> Flag:
 
 
 def equation_for_factor(
-    system: System, solver: LinearSolver, sides: Sides, residual: Scalar, first: Flag, late: Flag
+    system: System, ladder: Ladder, sides: Sides, residual: Scalar, first: Flag, late: Flag, trial: Trial | None
 ) -> StepEquation:
     """Before the `first` step, a small residual does not mean a short step: x may be far too large for b.
 
-    A `late` step is exact, if the solver can be.
+    A `late` step is exact, if the ladder can be.
     """
-    info, exact = jnp.finfo(residual.dtype), solver.is_exact_in_step(late)
+    info, solver = jnp.finfo(residual.dtype), ladder.first
     accuracy = solver.accuracy(residual, system.allowance)
-    if solver.inexact:
-        accuracy = jnp.where(exact, full_accuracy(residual.dtype), accuracy)
+    exact: Flag | bool = not solver.inexact
+    if solver.inexact and ladder.ends_exact:
+        accuracy, exact = jnp.where(late, full_accuracy(residual.dtype), accuracy), late
     for_change = (~first & is_near(residual)) | jnp.logical_not(exact)  # an inexact solve gains from starting at u = 1
-    rhs = jnp.where(for_change, sides.right - sides.left, jnp.where(sides.right == 0, info.tiny, sides.right))
+    for_u = jnp.where(sides.right == 0, info.tiny, sides.right)
+    if trial is not None:
+        for_change, for_u = for_change & ~trial.is_on, jnp.where(trial.is_on, trial.rhs, for_u)
+        accuracy = jnp.where(trial.is_on & solver.inexact, _OF_A_TRIAL, accuracy)
+    rhs = jnp.where(for_change, sides.right - sides.left, for_u)
     tolerance = accuracy * jnp.where(for_change, jnp.abs(rhs).max(), jnp.abs(rhs))
     return StepEquation(rhs, tolerance, for_change, accuracy if solver.inexact else None)
 
