@@ -52,8 +52,7 @@ def optimistix_newton(A: jax.Array, b: jax.Array, x0: jax.Array) -> tuple[jax.Ar
 
 
 def _residual(x: jax.Array, system: tuple[jax.Array, jax.Array]) -> jax.Array:
-    with jax.default_matmul_precision("highest"):
-        return contract(system[0], x) - system[1]
+    return contract(system[0], x) - system[1]
 
 
 def optimistix_from_above(A: jax.Array, b: jax.Array) -> jax.Array:

@@ -15,7 +15,7 @@ TITLE = "One dense system"
 
 
 def peak_memory(A: jax.Array, b: jax.Array) -> str:
-    """Of the whole default method, its fallback included."""
+    """Of the whole default method, its search for t included."""
     memory = jax.jit(jaxhom.solve).lower(A, b).compile().memory_analysis()
     assert memory is not None
     peak = memory.argument_size_in_bytes + memory.temp_size_in_bytes + memory.output_size_in_bytes
@@ -48,7 +48,7 @@ def small() -> Race:
     entrants = [
         Entrant("jaxhom", lambda: jaxhom.solve(A, b).x),
         Entrant("jaxhom inside jit", lambda: bare(A, b), "≥ 0.5"),
-        Entrant("Optimistix Newton", lambda: newton(A, b), "≥ 1"),
+        Entrant("Optimistix Newton", lambda: newton(A, b), "≥ 0.8"),
         Entrant("NumPy Newton (ours)", lambda: peers.numpy_newton(*host)[0]),
         Entrant("scipy.optimize.root", lambda: peers.scipy_root(*host, peers.start_above(*host))[0]),
         Entrant("Jacobi (ours)", lambda: peers.dense_jacobi(*host)[0]),

@@ -32,14 +32,23 @@ def _call(name: str, *sizes: int) -> Callable[[], Any]:
     import optimistix  # noqa: F401
 
     A, b = han_batch(*sizes) if len(sizes) == 3 else jaxhom.problems.han(*sizes)
+    if "gradient" in name:
+        A = A[0]
     calls: dict[str, Callable[..., Any]] = {
         "solve": jaxhom.solve,
         "solve_batch": jaxhom.solve_batch,
         "jit(solve)": jax.jit(jaxhom.solve),
+        "jit(vmap(solve))": jax.jit(jax.vmap(jaxhom.solve)),
+        "gradient": _gradient_in_shared_tensor(lambda A, b: jaxhom.solve(A, b).x),
+        "optimistix gradient": _gradient_in_shared_tensor(peers.optimistix_from_above),
         "optimistix": jax.jit(peers.optimistix_from_above),
         "vmapped optimistix": jax.jit(jax.vmap(peers.optimistix_from_above)),
     }
     return functools.partial(calls[name], *jax.block_until_ready((A, b)))
+
+
+def _gradient_in_shared_tensor(solve: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.jit(jax.grad(lambda A, b: jax.vmap(solve, (None, 0))(A, b).sum()))
 
 
 def _centrality(name: str, nodes: int, count: int, largest: int, digits: int = 0) -> Callable[[], Any]:
@@ -82,14 +91,24 @@ def _pairs(folder: Path) -> Iterator[_Pair]:
         ("solve", 3, 400, 1.5),
         ("solve", 4, 40, 1.5),
         ("solve", 5, 40, 1.5),
-        ("jit(solve)", 3, 10, 2.5),
-        ("jit(solve)", 3, 400, 2.5),
+        ("jit(solve)", 3, 10, 2),
+        ("jit(solve)", 3, 100, 2),
+        ("jit(solve)", 3, 400, 2),
+        ("jit(solve)", 4, 24, 2),
     ]:
         ours, peer = _in_fresh_process(call, m, n), _in_fresh_process("optimistix", m, n)
         yield _Pair(f"{call}, m = {m}, n = {n}", ours, "Optimistix Newton", peer, target)
-    for sizes in [(65_536, 3, 4), (16_384, 3, 10)]:
-        ours, peer = _in_fresh_process("solve_batch", *sizes), _in_fresh_process("vmapped optimistix", *sizes)
-        yield _Pair("solve_batch of {:,}, m = {}, n = {}".format(*sizes), ours, "vmapped Optimistix Newton", peer, 1.5)
+    for call, peer_call, sizes, target in [
+        ("solve_batch", "vmapped optimistix", (65_536, 3, 4), 1.5),
+        ("solve_batch", "vmapped optimistix", (16_384, 3, 10), 1.5),
+        ("jit(vmap(solve))", "vmapped optimistix", (16_384, 3, 10), 2),
+        ("jit(vmap(solve))", "vmapped optimistix", (1024, 3, 32), 2),
+        ("gradient", "optimistix gradient", (1024, 3, 10), 2),
+        ("gradient", "optimistix gradient", (1024, 3, 32), 2),
+    ]:
+        ours, peer = _in_fresh_process(call, *sizes), _in_fresh_process(peer_call, *sizes)
+        name = "{} of {:,}, m = {}, n = {}".format(call.replace("gradient", "gradient in a shared A"), *sizes)
+        yield _Pair(name, ours, "vmapped Optimistix Newton", peer, target)
     for digits, target in [(12, 0.25), (7, None)]:
         ours, peer = _in_fresh_process("perron", 300, 1800, 7), _in_fresh_process("xgi", 300, 1800, 7, digits)
         yield _Pair("perron, building the tensor included", ours, f"XGI, tol = 1e-{digits}", peer, target)

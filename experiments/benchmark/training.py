@@ -21,11 +21,10 @@ TITLE = "A training step"
 def _residual(x: Array, system: tuple[Any, Array]) -> Array:
     """A x² - b by plain products, in the form that the layer stores."""
     A, b = system
-    with jax.default_matmul_precision("highest"):
-        if hasattr(A.B, "array"):
-            return A.s * x**2 - peers.contract(A.B.array, x) - b
-        first, second, third = A.B.factors
-        return A.s * x**2 - first @ (A.B.weights * (x @ second) * (x @ third)) - b
+    if hasattr(A.B, "array"):
+        return A.s * x**2 - peers.contract(A.B.array, x) - b
+    first, second, third = A.B.factors
+    return A.s * x**2 - first @ (A.B.weights * (x @ second) * (x @ third)) - b
 
 
 def by_optimistix(layer: MTensorLayer, b: Array) -> Array:
