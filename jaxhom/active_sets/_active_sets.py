@@ -17,7 +17,7 @@ from ..descent import Start, follow, is_near
 from ..linear import Krylov, checked_solve
 from ..method import Attempt, Method, Settings, blank_solution, conclude
 from ..runtime import Count, Flag, Mask, Scalar, Vector, root, times_power_of_two, when
-from ..system import WORST_BOUND, System, centre, complementary_bound, greatest_support_among, headroom, jacobian
+from ..system import WORST_BOUND, System, centre, complementary_bound, greatest_support_among, jacobian
 
 # After each solve, which adds to the support only the unknowns next to it. Each sweep adds the ones next to those.
 _SWEEPS = 16
@@ -38,7 +38,7 @@ class ActiveSets(Method):
             settings = settings._replace(branch="least")
         assert settings.x0 is not None
         inside = settings.x0 > 0
-        above, exponent = centre(jnp.where(inside, settings.x0, 0), inside, headroom(system.d, inside, system.p))
+        above, exponent = centre(jnp.where(inside, settings.x0, 0), system.d, inside, system.p)
         scaled = system.in_units(exponent)
 
         def descend_on(support: Mask, x: Vector, spent: Count) -> Attempt:

@@ -21,7 +21,6 @@ from ..system import (
     certify,
     check_values,
     disproves,
-    headroom,
     homotopy,
     jacobian,
     row_scales,
@@ -115,7 +114,7 @@ def _predict_without_overshoot(p: int, move: Move, anchor: Anchor, step: Scalar)
 
 def _centred(system: System, x: Vector) -> tuple[System, Vector, Count]:
     """The system and x in units of 2^exponent, in which x^p is within range, and that exponent."""
-    x, exponent = centre(x, system.support, headroom(system.d, system.support, system.p))
+    x, exponent = centre(x, system.d, system.support, system.p)
     return system.in_units(exponent), x, exponent
 
 

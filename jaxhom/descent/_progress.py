@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from .._results import RUNNING, Status, first_status
 from ..method import Settings, empty_path, record
 from ..runtime import Count, Flag, Scalar, Vector, blank
-from ..system import System, centre, headroom
+from ..system import System, centre
 from ._loop import State
 from ._search import Search
 from ._starts import Start, swept
@@ -93,5 +93,5 @@ def chosen(starts: Sequence[Start], number: Count | int) -> Start:
 
 def centred(system: System, x: Vector, exponent: Count | int) -> tuple[Vector, Count]:
     """The same point, in units that keep x^p in range."""
-    x, shift = centre(x, system.support, headroom(system.d, system.support, system.p))
+    x, shift = centre(x, system.d, system.support, system.p)
     return x, exponent + shift

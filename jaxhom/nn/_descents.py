@@ -9,7 +9,7 @@ from .._results import Solution, Status, first_status
 from ..descent import Descent, Start, concluded_descent, descent_starts, follow
 from ..method import Settings, conclude
 from ..runtime import Mask, exponent_of, root, times_power_of_two, when
-from ..system import System, centre, check_values, headroom, links
+from ..system import System, centre, check_values, links
 
 _SLACK = 0.1  # from the second start, times what a well-conditioned system may leave
 
@@ -22,7 +22,7 @@ class FromScale(Descent):
 
     def solve(self, system: System, settings: Settings) -> Solution:
         assert settings.x0 is not None
-        x0, exponent = centre(settings.x0, system.support, headroom(system.d, system.support, system.p))
+        x0, exponent = centre(settings.x0, system.d, system.support, system.p)
         exponent += (exponent_of(system.origin) - exponent_of(settings.x0)).max()
         starts, checked = functools.partial(descent_starts, exponent=exponent), check_values(system)
         system = system._replace(support=system.support & (system.b > 0).any())

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from .._results import RUNNING, Enclosure, Status, first_status
 from ..linear import Ladder
 from ..runtime import Count, Flag, Vector, blank, is_subnormal, root, when
-from ..system import System, centre, headroom, jacobian
+from ..system import System, centre, jacobian
 from ..tensors import Linearisation, Tensor
 from ._bits import is_negative, is_positive, scaled
 from ._inequality import residual
@@ -47,7 +47,7 @@ def enclose(A: Tensor, b: Vector, x: Vector, ladder: Ladder) -> Enclosure:
         (is_negative(x).any() | ~_other_rows_vanish(system, has_subnormals), Status.NOT_PROVED),
         otherwise=RUNNING,
     )
-    _, exponent = centre(x, system.support, headroom(system.d, system.support, system.p))
+    _, exponent = centre(x, system.d, system.support, system.p)
     system = system._replace(b=scaled(b, -system.p * exponent))
     end = _search(system, scaled(x, -exponent), has_subnormals, ladder, checked)
 

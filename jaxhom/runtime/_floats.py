@@ -67,7 +67,12 @@ def largest_magnitude(x: Array) -> Scalar:
 
 
 def root(y: Array, p: int) -> Array:
-    """y^(1/p), by square roots as far as they go, since `pow` is many times slower."""
+    """y^(1/p), by square and cube roots as far as they go. If p > 1, it is NaN for a negative y.
+
+    `pow` is many times slower than a square root, and on a CPU one such kernel may take half a second to compile.
+    """
     while p % 2 == 0:
         y, p = jnp.sqrt(y), p // 2
+    while p % 3 == 0:
+        y, p = jnp.where(y < 0, jnp.nan, jnp.cbrt(y)), p // 3
     return y if p == 1 else y ** (1 / p)

@@ -22,7 +22,7 @@ REGISTER = 8  # numbers
 _MOST_SLICES = 16  # that one kernel combines
 _ELEMENTWISE = frozenset(
     {"abs", "add", "add_any", "and", "div", "eq", "ge", "gt", "integer_pow", "is_finite", "le", "lt", "max", "min"}
-    | {"ne", "neg", "not", "or", "pow", "select_n", "sqrt", "sub"}
+    | {"cbrt", "ne", "neg", "not", "or", "pow", "select_n", "sqrt", "sub"}
 )
 _COUNT_AXES_FROM_THE_FRONT = frozenset({"concatenate", "split", "squeeze", "stack", "unstack"})
 _REDUCTIONS = {

@@ -17,7 +17,7 @@ from jax import lax
 
 from ..linear import Ladder, Operator, full_accuracy, reusing, scattered
 from ..runtime import Count, Flag, Scalar, Vector, largest_magnitude
-from ..system import centre, headroom, jacobian, rounding_allowance
+from ..system import centre, jacobian, rounding_allowance
 from ..tensors import Linearisation, Shifted, Tensor
 
 _MARGIN = 0.6  # eps to this power: how far the shift that finds a central unknown lies above the spectral radius
@@ -32,7 +32,7 @@ def vector_error(B: Tensor, value: Scalar, x: Vector, found: Flag, ladder: Ladde
     """The relative error of the entries of x, if a pair was `found`, and the unknown that was held fixed for it."""
     x, p = jnp.where(found, x, 1), B.order - 1
     everything, allowance = jnp.ones(B.n, bool), rounding_allowance(B, x.dtype)
-    z, _ = centre(x, everything, headroom(jnp.full_like(x, value), everything, p))
+    z, _ = centre(x, jnp.full_like(x, value), everything, p)
     at = B.linearise(z)
     ratios = at.value / z**p
     held = _most_central(B, at, ratios.max(), ladder, found)

@@ -7,7 +7,7 @@ from ._derivative import Jacobian, Wanted, attach, differentiable, push_forward,
 from ._evidence import EVIDENCE_ROUNDS, disproves
 from ._footprint import footprint
 from ._homotopy import homotopy, jacobian, row_scales
-from ._scaling import centre, derivative_units, headroom
+from ._scaling import centre, derivative_units
 from ._shield import shielded
 from ._support import greatest_support, greatest_support_among, least_support, links
 from ._system import Sides, System, rounding_allowance
