@@ -67,7 +67,7 @@ def _ratio(numerator: Any, denominator: Any, unless: Any = False) -> Any:
 
 
 def _where(condition: Any, yes: Any, no: Any) -> Any:
-    return (np.where if isinstance(condition, np.generic) else jnp.where)(condition, yes, no)
+    return np.where(condition, yes, no) if isinstance(condition, np.generic) else jnp.where(condition, yes, no)
 
 
 def solve_on_host(
@@ -110,7 +110,8 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 class _Run(NamedTuple):
     state: _Recurrence
-    steps: Count  # half steps, which all systems of a batch take together
+    steps: Count  # half steps in all runs. A system of a batch spends none while it waits for the others
+    is_halfway: Flag | None = None  # if it goes by half steps, which all systems of a batch take together
     least: Scalar | None = None  # residual so far, if patience is limited
     waited: Count | None = None  # since that last halved
 
@@ -134,7 +135,8 @@ def solve_on_device(
     def run_again(last: _Result) -> _Result:
         run = _run(apply, precondition, last, tolerance, limits)
         u, residual = run.state.u, rhs - apply(run.state.u)
-        hopeful = (run.steps < limits.steps) & (last.runs + 1 < _MOST_RUNS) & (jnp.abs(residual).max() < 1 / info.eps)
+        has_more = last.hopeful & (run.steps < limits.steps) & (last.runs + 1 < _MOST_RUNS)
+        hopeful = has_more & (jnp.abs(residual).max() < 1 / info.eps)
         if run.waited is not None and limits.patience is not None:
             hopeful &= run.waited < limits.patience
         return _Result(u, residual, run.steps, last.runs + 1, hopeful & ~is_met(residual, tolerance, jnp.abs(u).max()))
@@ -154,42 +156,46 @@ def is_met(residual: Vector, tolerance: Vector, magnitude: Vector | Scalar) -> F
 
 
 def _run(apply: Product, precondition: Product | None, start: _Result, tolerance: Vector, limits: Limits) -> _Run:
-    """The recurrence, until it meets the tolerance, breaks down or diverges."""
+    """The recurrence, until it meets the tolerance, breaks down, diverges or has used up its steps."""
     eps, shadow = jnp.finfo(tolerance.dtype).eps, scattered(tolerance)
     along_direction, along_residual = (
         functools.partial(half, shadow=shadow, dot=matmul) for half in (_along_direction, _along_residual)
     )
 
-    def ended_if_met(state: _Recurrence) -> _Recurrence:
+    def judged(state: _Recurrence, last: _Run, half_steps: int) -> _Run:
+        steps = jnp.where(last.state.rho == 0, last.steps, last.steps + half_steps)
         excess = (jnp.abs(state.residual) - tolerance - _AIM * eps * jnp.abs(state.u)).max()
-        return state._replace(rho=jnp.where((excess > 0) & (excess < 1 / eps), state.rho, 0))
+        goes_on = (excess > 0) & (excess < 1 / eps) & (steps < limits.steps)
+        return _Run(state._replace(rho=jnp.where(goes_on, state.rho, 0)), steps)
 
     def whole_step(run: _Run) -> _Run:
         halfway = along_direction(run.state, run.state.direction, apply(run.state.direction))
         state = along_residual(halfway, halfway.residual, apply(halfway.residual))
-        return _Run(ended_if_met(state)._replace(image=None, alpha=None), run.steps + 2)
+        return judged(state._replace(image=None, alpha=None), run, 2)
 
     def half_step(run: _Run) -> _Run:
         """So that a solve ends as soon as it can, and a program holds the preconditioner once."""
-        assert precondition and limits.patience and run.least is not None and run.waited is not None
-        is_first, running = (run.steps - start.steps) % 2 == 0, run.state.rho != 0
-        step = precondition(jnp.where(is_first, run.state.direction, run.state.residual))
-        state = ended_if_met(lax.cond(is_first, along_direction, along_residual, run.state, step, apply(step)))
+        assert precondition and limits.patience
+        assert run.is_halfway is not None and run.least is not None and run.waited is not None
+        step = precondition(jnp.where(run.is_halfway, run.state.residual, run.state.direction))
+        state = lax.cond(run.is_halfway, along_residual, along_direction, run.state, step, apply(step))
+        state, steps = judged(state, run, 1)[:2]
         size = jnp.abs(state.residual).max()
         halved = size < run.least / 2
-        waited = jnp.where(halved, 0, run.waited + running.astype(int))
+        waited = jnp.where(halved, 0, run.waited + (steps - run.steps))
         state = state._replace(rho=jnp.where(waited < limits.patience, state.rho, 0))
-        return _Run(state, run.steps + 1, jnp.where(halved, size, run.least), waited)
+        return _Run(state, steps, ~run.is_halfway, jnp.where(halved, size, run.least), waited)
 
-    def goes_on(run: _Run) -> Flag:
-        return in_any_lane(jnp.abs(run.state.rho) > 0) & (run.steps < limits.steps)
+    def is_running(run: _Run) -> Flag:
+        return in_any_lane(jnp.abs(run.state.rho) > 0)
 
     rho = jnp.where(start.hopeful, matmul(shadow, start.residual), 0)
     first = _Run(_Recurrence(start.u, start.residual, start.residual, rho), start.steps)
     if precondition is None:
-        return lax.while_loop(goes_on, whole_step, first)
+        return lax.while_loop(is_running, whole_step, first)
     state = first.state._replace(image=start.residual, alpha=rho)
-    return lax.while_loop(goes_on, half_step, _Run(state, start.steps, jnp.full_like(rho, jnp.inf), 0 * start.steps))
+    first = _Run(state, start.steps, jnp.bool(False), jnp.full_like(rho, jnp.inf), 0 * start.steps)
+    return lax.while_loop(is_running, half_step, first)
 
 
 def scattered(like: Vector) -> Vector:

@@ -7,6 +7,7 @@ import pytest
 
 import jaxhom
 from experiments import families
+from jaxhom.linear._bicgstab import Limits, solve_on_device
 from jaxhom.nn import MTensorLayer
 from tests.checks import assert_close, relative_error, thorough
 
@@ -52,3 +53,20 @@ def test_hard_shared_tensors(m, n):
                 relative = families.jacobian(A, batch.x[k]) * batch.x[k]
                 size = np.abs(gradient[k]) @ np.abs(relative)
                 assert (np.abs(gradient[k] @ relative - batch.x[k]) < 1e-11 * size.max()).all()
+
+
+@pytest.mark.parametrize("precondition", [None, lambda v: v], ids=["whole steps", "half steps"])
+def test_a_slow_system_leaves_the_others_their_steps(precondition):
+    """The cubic term makes the recurrence drift from the true residual, so that even the quick system must restart."""
+    rhs = np.random.default_rng(0).random(300)
+
+    def residual(coupling):
+        def apply(v):
+            padded = jnp.pad(v, 1)
+            return v - coupling * (padded[:-2] + padded[2:]) + 1e-6 * v**3
+
+        limits = Limits(60, patience=60)
+        return jnp.abs(solve_on_device(apply, rhs, np.full(300, 1e-12), limits, precondition)[1]).max()
+
+    quick, slow = jax.vmap(residual)(jnp.array([0.05, 0.5]))
+    assert quick < 1e-12 < slow
