@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 
+from ..linear import Solver
 from ..runtime import Footprint, Jitted, batch_size
 from ..system import footprint
-from ._problem import Options, Problem, Solver
+from ._problem import Options, Problem
 from ._task import Task
 
 

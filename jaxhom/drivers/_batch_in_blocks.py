@@ -11,10 +11,11 @@ import jax
 import numpy as np
 
 from .._results import Solution
+from ..linear import Solver
 from ..runtime import CORES, Footprint, Jitted, home_of, in_threads, join_rows, lies_on_cpu, rounded_up, take_rows
 from ._batch import Batch
 from ._batch_passes import Passes
-from ._problem import Options, Solver
+from ._problem import Options
 from ._two_tries import in_two_tries
 
 _CPU_CHEAP, _ACCELERATOR_CHEAP = 2**20, 2**24  # numbers: a smaller block would cost more to hand out than to solve

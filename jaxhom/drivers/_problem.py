@@ -6,12 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..linear import Ladder, LinearSolver, may_call_back
+from ..linear import Solver, may_call_back
 from ..method import Method
 from ..runtime import Vector, common_dtype, own_dtype, real_array
 from ..tensors import Padded, Polynomial, Tensor, as_nonnegative, as_tensor, merged
-
-Solver = LinearSolver | Ladder | None  # the caller's, or those that an eager call has chosen, or the default
 
 
 class Problem(NamedTuple):

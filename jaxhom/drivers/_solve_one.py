@@ -7,6 +7,7 @@ from collections.abc import Callable
 import jax
 
 from .._results import Solution, Status
+from ..linear import Solver
 from ..runtime import (
     Vector,
     compiled,
@@ -26,7 +27,7 @@ from ..tensors import Tensor
 from ._batch import Batch
 from ._batch_passes import solve_vmapped
 from ._numpy_inputs import finished, safe_to_keep
-from ._problem import Options, Problem, Solver
+from ._problem import Options, Problem
 from ._task import Task
 from ._two_tries import in_two_tries
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 
 from .._results import Solution, Status, first_status
 from ..descent import MonotoneNewton
-from ..linear import Ladder, PreparedMultigrid, choose_ladder, reusing
+from ..linear import Ladder, PreparedMultigrid, Solver, choose_ladder, reusing
 from ..method import Method, Settings, blank_solution
 from ..runtime import Flag, Vector, whole_number
 from ..system import System, differentiable
-from ._problem import Options, Problem, Solver, make_system, padded
+from ._problem import Options, Problem, make_system, padded
 
 _NEEDS_CONTINUATION, _SOLVER_FAILED = int(Status.NEEDS_CONTINUATION), int(Status.LINEAR_SOLVE_FAILED)  # enums are slow
 

@@ -8,11 +8,11 @@ import jax
 import numpy as np
 
 from .._results import Solution, Status
-from ..linear import Ladder, PreparedMultigrid, eager_ladder, has_pyamg, keeping_set_up, prepare_by_default
+from ..linear import Ladder, PreparedMultigrid, Solver, eager_ladder, has_pyamg, keeping_set_up, prepare_by_default
 from ..runtime import home_of, is_readable, lies_on_cpu, read_all
 from ..tensors import Padded, Shifted, SparseTensor, Tensor
 from ._batch import Batch
-from ._problem import Options, Problem, Solver
+from ._problem import Options, Problem
 from ._task import is_waiting, method_of
 
 _LARGE = 10_000_000  # numbers in a product with A. From here on, the device's cycle repays its compiling even on a CPU

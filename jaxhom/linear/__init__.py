@@ -1,6 +1,6 @@
 """Solvers for the linear systems of Newton's method, whose matrices are M-matrices with a diagonal near 1."""
 
-from ._automatic import check_solver, choose_ladder, eager_ladder, may_call_back
+from ._automatic import Solver, check_solver, choose_ladder, eager_ladder, may_call_back
 from ._base import LinearSolver, Operator, full_accuracy
 from ._bicgstab import scattered
 from ._checked import checked_change, checked_solve

@@ -22,6 +22,8 @@ _LARGE_IN_BATCH = 11  # the same for a chunk of systems, whose steps are a few k
 _LEAST_STEPS_IN_BATCH, _STEPS_IN_BATCH = 7, 0.4  # and for each unknown: about half as long as elimination takes
 _BRIEF = 200  # Krylov steps on a sparse tensor, which take several times as long as a solve by multigrid
 
+Solver = LinearSolver | Ladder | None  # the caller's, or those that an eager call has chosen, or None for the default
+
 
 def check_solver(wanted: Any) -> LinearSolver | None:
     """The argument `linear_solver` of a call."""
@@ -33,7 +35,7 @@ def check_solver(wanted: Any) -> LinearSolver | None:
     return wanted
 
 
-def choose_ladder(A: Tensor, wanted: LinearSolver | Ladder | None = None, in_cpu_batch: bool = False) -> Ladder:
+def choose_ladder(A: Tensor, wanted: Solver = None, in_cpu_batch: bool = False) -> Ladder:
     """`wanted` alone, or else the solvers that suit A. Only a grid-like A gets any that cannot be exported."""
     if isinstance(wanted, PreparedMultigrid):
         wanted.check_size(A)
@@ -61,7 +63,7 @@ def eager_ladder(A: Tensor) -> Ladder:
     return Ladder(Krylov(_BRIEF), *standby, Krylov()) if (standby := multigrid_on_standby()) else usual
 
 
-def may_call_back(wanted: LinearSolver | Ladder | None, *tensors: Any) -> bool:
+def may_call_back(wanted: Solver, *tensors: Any) -> bool:
     """Whether the `wanted` solver, or else the default for one of these tensors or arrays, runs on the host."""
     if wanted is not None:
         return wanted.on_host

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._results import PerronPair
-from ..linear import choose_ladder
+from ..linear import Solver, choose_ladder
 from ..runtime import Scalar, Scaled, Vector, exponent_of, matmul, times_power_of_two
-from ..system import WORST_BOUND, Jacobian, Wanted, attach, derivative_units, push_forward, shielded
+from ..system import WORST_BOUND, Jacobian, attach, derivative_units, push_forward, shielded
 from ..tensors import Shifted, Tensor
 from ._vector_error import vector_error
 
 
-def differentiable_pair(B: Tensor, pair: PerronPair, solver: Wanted) -> PerronPair:
+def differentiable_pair(B: Tensor, pair: PerronPair, solver: Solver) -> PerronPair:
     """The pair, which was found without derivatives, as a differentiable function of B."""
     both = attach((B, solver), jnp.append(pair.vector, pair.value), rule=_tangent)
     motion = jnp.where(pair.success, both[-1] - pair.value, 0)  # zero, with the derivative of λ
@@ -23,7 +23,7 @@ def differentiable_pair(B: Tensor, pair: PerronPair, solver: Wanted) -> PerronPa
     return dataclasses.replace(pair, value=both[-1], vector=both[:-1], lower=lower, upper=upper)
 
 
-def _tangent(inputs: tuple[Tensor, Wanted], both: Vector, tangents: Any) -> Vector:
+def _tangent(inputs: tuple[Tensor, Solver], both: Vector, tangents: Any) -> Vector:
     """With J the Jacobian of (λI - B) x^p, solve J dx + x^p dλ = dB x^p. Without success, the derivative is 0.
 
     J is singular, but with one unknown held fixed it is a nonsingular M-matrix. That unknown's row then gives dλ.

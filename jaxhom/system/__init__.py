@@ -3,7 +3,7 @@
 from ._certificate import WORST_BOUND, bound_equation, certify
 from ._checks import check_stored_numbers, check_values, is_plainly_not_homogeneous
 from ._complementarity import complementary_bound
-from ._derivative import Jacobian, Wanted, attach, differentiable, push_forward, solve_scaled
+from ._derivative import Jacobian, attach, differentiable, push_forward, solve_scaled
 from ._evidence import EVIDENCE_ROUNDS, disproves
 from ._footprint import footprint
 from ._homotopy import homotopy, jacobian, row_scales

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from ..linear import Ladder, LinearSolver, checked_change, choose_ladder
+from ..linear import Solver, checked_change, choose_ladder
 from ..runtime import (
     Count,
     Flag,
@@ -40,7 +40,6 @@ from ._zeros import fill_zeros
 
 # From the inputs, the root and the inputs' tangents (None where they are zero) to the root's tangent.
 Rule = Callable[[Any, Vector, Any], Vector]
-Wanted = LinearSolver | Ladder | None  # None leaves the choice to each solve, which knows whether it is one of a batch
 
 
 @eqx.filter_custom_jvp
@@ -62,7 +61,7 @@ def push_forward(F: Callable[[Any, Vector], Vector], inputs: Any, x: Vector, tan
     return jnp.where(solved, change, 0)
 
 
-def differentiable(A: Tensor, b: Vector, x: Vector, solver: Wanted, only_on_support: bool = False) -> Vector:
+def differentiable(A: Tensor, b: Vector, x: Vector, solver: Solver, only_on_support: bool = False) -> Vector:
     """The solution x of A x^p = b, with its derivatives. Entries that are NaN, or 0 with p > 1, have derivative 0.
 
     `only_on_support` says that A may be singular in the other unknowns.
@@ -70,7 +69,7 @@ def differentiable(A: Tensor, b: Vector, x: Vector, solver: Wanted, only_on_supp
     return attach(((A, b), solver), x, rule=functools.partial(_tangent, only_on_support=only_on_support))
 
 
-def _tangent(inputs: tuple[tuple[Tensor, Vector], Wanted], x: Vector, tangents: Any, only_on_support: bool) -> Vector:
+def _tangent(inputs: tuple[tuple[Tensor, Vector], Solver], x: Vector, tangents: Any, only_on_support: bool) -> Vector:
     """Solve J dx = db - dA x^p."""
     ((A, b), solver), (dA, db) = inputs, tangents[0]
     A, p, solved = unfoldable(A), A.order - 1, ~jnp.isnan(x[0])
@@ -130,7 +129,7 @@ class Jacobian(NamedTuple):
     x: Vector
     d: Vector
     among: Mask
-    solver: Wanted
+    solver: Solver  # None leaves the choice to each solve, which knows whether it is one of a batch
     has_floor: Flag  # whether the check may pass over rows that are tiny both as they are and relative to x
 
     def solve(self, sources: Sequence[Scaled], exponent: Count) -> Vector:

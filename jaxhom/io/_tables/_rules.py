@@ -138,7 +138,7 @@ def _are_marks(table: Table, cells: _Cells) -> bool:
     is_labelled = table.has_labels and len(table.named("node")) < 2
     may_be_marks = bool(options.kind) or inside.shape[1] > 2
     if options.kind and is_labelled and table.side in table.columns:  # no edge has two rows, so these are no pairs
-        return np.isin(inside, (0, 1)).mean() > 0.5
+        return bool(np.isin(inside, (0, 1)).mean() > 0.5)
     return bool(np.isin(inside, (0, 1)).all()) if is_labelled else are_marks(inside) and may_be_marks
 
 
