@@ -102,9 +102,7 @@ def differentiable_all(batch: Batch, x: Array, *, options: Options, chunk: int |
 
     def tangent(batch: Batch, x: Array, tangents: Batch) -> Array:
         def in_chunks(batch: Batch) -> Array:
-            # Without the checkpoint, jax 0.12.2 stores arrays as large as a shared A for each chunk.
-            recomputed = jax.checkpoint(functools.partial(one, batch), prevent_cse=False)
-            return lax.map(recomputed, (batch.stacked, x), batch_size=width)
+            return lax.map(functools.partial(one, batch), (batch.stacked, x), batch_size=width)
 
         return eqx.filter_jvp(in_chunks, (batch,), (tangents,))[1]
 

@@ -52,7 +52,8 @@ def attach(inputs: Any, x: Vector, *, rule: Rule) -> Vector:
 def _attach_jvp(primals: tuple[Any, Vector], tangents: tuple[Any, Any], *, rule: Rule) -> tuple[Vector, Vector]:
     inputs, x = primals
     x = attach(inputs, x, rule=rule)  # so that the rule can itself be differentiated, to any order
-    return x, rule(inputs, x, tangents[0])
+    # Without the checkpoint, jax 0.12.2 stores arrays as large as A for each turn of a `scan`, even if all share A.
+    return x, eqx.filter_checkpoint(rule, prevent_cse=False)(inputs, x, tangents[0])
 
 
 def push_forward(F: Callable[[Any, Vector], Vector], inputs: Any, x: Vector, tangents: Any, solved: Flag) -> Vector:

@@ -133,3 +133,13 @@ def test_backward_pass_stores_nothing_for_each_step():
         return sum(leaf.size for leaf in jax.tree.leaves(pullback))
 
     assert stored(10) == stored(10_000) < 5 * A.size
+
+
+def test_a_scan_stores_no_copy_of_a_shared_tensor_for_each_turn():
+    A, b = jaxhom.problems.han(3, 30)
+
+    def loss(A, inputs):
+        return jax.lax.scan(lambda x, b: (solution(A, b + x, method=jaxhom.Descent()), None), b, inputs)[0].sum()
+
+    program = jax.jit(jax.grad(loss)).lower(A, jnp.ones((200, 30))).compile()
+    assert program.memory_analysis().temp_size_in_bytes < 4 * A.nbytes
