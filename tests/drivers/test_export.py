@@ -54,7 +54,7 @@ def test_float32_gradient_exports_for_cuda(fn, arguments):
 
 
 @pytest.mark.parametrize("n", [32, 65])
-def test_a_batch_on_the_short_path_is_one_loop_for_cuda_and_has_no_lapack_for_the_cpu(n):
+def test_a_batch_by_descent_is_one_loop_for_cuda_and_has_no_lapack_for_the_cpu(n):
     solve_all = jax.jit(jax.vmap(lambda A, b: jaxhom.solve(A, b, method=jaxhom.Descent()).x))
     traced = solve_all.trace(shape(4096, n, n, n), shape(4096, n))
     program = traced.lower(lowering_platforms=("cuda",)).as_text()
