@@ -10,7 +10,7 @@ from jax import lax
 
 from .._results import Enclosure, Solution
 from ..drivers import Problem, make_system
-from ..linear import Ladder, LinearSolver, check_solver, choose_ladder, eager_ladder, may_call_back
+from ..linear import LinearSolver, Solver, check_solver, choose_ladder, eager_ladder, may_call_back
 from ..proof import check_kind, enclose, widened
 from ..runtime import (
     common_dtype,
@@ -96,7 +96,7 @@ def _as_argument(value: Any, name: str, dtype: np.dtype) -> Any:
 
 
 @compiled
-def _verify(arrays: tuple[Any, Any, Any, LinearSolver | Ladder | None], dtype: np.dtype) -> Enclosure:
+def _verify(arrays: tuple[Any, Any, Any, Solver], dtype: np.dtype) -> Enclosure:
     # Under a caller's `jit`, the barrier makes XLA store these numbers rather than compute them anew for each use.
     A, b, x, linear_solver = lax.optimization_barrier(lax.stop_gradient(arrays))
     if isinstance(A, Tensor):

@@ -130,11 +130,14 @@ def reusing(ladder: Ladder, run: Callable[[Ladder], Result], inputs: Any) -> tup
 
 def keeping_set_up(ladder: Ladder) -> Ladder:
     """For one eager solve: solvers that keep their set-up from one program to the next, as for a derivative."""
-    return _holding(ladder, lasting_ticket()) if ladder.on_host else ladder
+    return _holding(ladder, lasting_ticket())
 
 
 def _holding(ladder: Ladder, ticket: Ticket) -> Ladder:
-    return Ladder(*(dataclasses.replace(rung, ticket=ticket) if rung.on_host else rung for rung in ladder.rungs))  # type: ignore[call-arg]
+    def with_this_ticket(rung: LinearSolver) -> LinearSolver:
+        return dataclasses.replace(rung, ticket=ticket) if isinstance(rung, HostSolver) else rung
+
+    return Ladder(*map(with_this_ticket, ladder.rungs))
 
 
 def iterate(
