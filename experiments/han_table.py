@@ -6,9 +6,10 @@ import click
 import numpy as np
 
 import jaxhom
+from jaxhom.runtime import free_memory
 
 from .peers import contract, numpy_newton
-from .tools import experiment, free_memory, machine, note, relative_error, timed
+from .tools import experiment, machine, note, relative_error, timed
 
 EULER_STEPS = 5  # in every row of the paper
 PAPER = [  # m, n, Newton steps, seconds, residual

@@ -65,16 +65,13 @@ def run_iteration(iterate: Callable[[int], list[Array]] | None, exact: Array) ->
 
 
 def run_method(method: Any, A: Any, b: Any, exact: Array) -> Run:
-    """Looser tolerances give the points of the plot, except with the paper's rule, which has none."""
     solve = functools.partial(jaxhom.solve, A, b, method=method, throw=False)
-    answer = solve()
-    if not answer.success:
+    answer = solve(save_path="all")
+    if not answer.success or answer.path is None:
         return Run(jaxhom.Status(int(answer.status)).name, [], [])
-    solutions = [*(solve(tol=tol) for tol in 10.0 ** -np.arange(3, 15)), answer]
-    errors = [relative_error(solution.x, exact) for solution in solutions]
+    errors = [relative_error(x, exact) for x in np.asarray(answer.path.x)[: answer.path.count]]
     remark = "" if errors[-1] <= ACCURACY else f", off by {errors[-1]:.0e}"
-    cell = f"{int(answer.stats.evaluations)} in {least_time(solve)}{remark}"
-    return Run(cell, [int(solution.stats.evaluations) for solution in solutions], errors)
+    return Run(f"{int(answer.stats.evaluations)} in {least_time(solve)}{remark}", np.arange(len(errors)), errors)
 
 
 def compare(tensor: Any, vector: Any) -> dict[str, Run]:
@@ -131,7 +128,7 @@ def main(quick: bool, out: Path) -> None:
     for method, (_, work, errors) in first.items():
         axes.plot(work, np.maximum(errors, np.finfo(float).eps), ".-" if len(work) < 100 else "-", label=method)
     axes.set(xscale="symlog", yscale="log", xlim=(0, None), title=first_name)
-    axes.set(xlabel="iterations, or evaluations of A", ylabel="relative error")
+    axes.set(xlabel="iterate", ylabel="relative error")
     figure.legend(loc="outside right center", frameon=False)
     save(figure, out / "methods.png")
 

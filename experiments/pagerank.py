@@ -6,6 +6,7 @@ github.com/dgleich/mlpagerank. Without it, one is generated. Solved means x > 0 
 """
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +24,17 @@ DAMPINGS = (0.99, 0.999)
 TURNING_SEED = 2485  # only about one generated tensor in 400 has a curve that turns
 
 
-@functools.partial(jax.jit, static_argnames="method")
-def pagerank(R: Any, alpha: Any, v: Any, method: jaxhom.Arclength | jaxhom.EulerNewton) -> jaxhom.Solution:
+def homotopy(R: Any, alpha: Any, v: Any) -> Callable[[jax.Array, jax.Array], jax.Array]:
     def H(x: jax.Array, t: jax.Array) -> jax.Array:
         # The division keeps the curve from meeting a second one, on which the sum of x is not 1.
         return x - alpha * t * (R @ jnp.kron(x, x)) / x.sum() ** 2 - (1 - alpha * t) * v
 
-    return jaxhom.track(H, v, method=method, save_path=True)
+    return H
+
+
+@functools.partial(jax.jit, static_argnames="method")
+def pagerank(R: Any, alpha: Any, v: Any, method: jaxhom.Arclength | jaxhom.EulerNewton) -> jaxhom.Solution:
+    return jaxhom.track(homotopy(R, alpha, v), v, method=method, save_path=True)
 
 
 def is_solved(R: Array, alpha: float, v: Array, x: Array) -> bool:

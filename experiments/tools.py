@@ -40,19 +40,6 @@ def machine() -> str:
     return f"device {device.device_kind}; {os.cpu_count()} cores of {processor}; jax {jax.__version__}"
 
 
-def free_memory() -> float:
-    """Bytes that may still be taken on the host, within a container's limit too, and on the device."""
-    limits = [np.inf]
-    if (report := Path("/proc/meminfo")).exists():
-        limits += [1024 * int(line.split()[1]) for line in report.read_text().splitlines() if "MemAvailable" in line]
-    elif hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2)
-    for limit in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
-        if limit.exists() and (text := limit.read_text().strip()).isdigit():
-            limits.append(int(text) - 2**30)  # the process itself takes some
-    return min(*limits, (jax.devices()[0].memory_stats() or {}).get("bytes_limit", np.inf))
-
-
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 

@@ -101,7 +101,17 @@ def first_status(*cases: tuple[Flag | bool, Count | int], otherwise: Count | int
     return status
 
 
-class Outcome(eqx.Module):
+class Record(eqx.Module):
+    """A result, or a part of one, that prints its values."""
+
+    def __repr__(self) -> str:
+        return show(type(self).__name__, self._shown()) if is_readable(self) else super().__repr__()
+
+    def _shown(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+
+class Outcome(Record):
     """A result that carries a `Status`."""
 
     status: Count
@@ -116,11 +126,8 @@ class Outcome(eqx.Module):
         """The status in words; for a batch, a list of them. Not available under a trace."""
         return np.vectorize(lambda code: Status(code).message, otypes=[object])(np.asarray(self.status)).tolist()
 
-    def __repr__(self) -> str:
-        if not is_readable(self):
-            return super().__repr__()
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        return show(type(self).__name__, fields | {"status": _in_words(np.asarray(self.status))})
+    def _shown(self) -> dict[str, Any]:
+        return super()._shown() | {"status": _in_words(np.asarray(self.status))}
 
 
 def _in_words(statuses: np.ndarray) -> str:
@@ -135,7 +142,7 @@ def _in_words(statuses: np.ndarray) -> str:
 
 
 @exportable
-class Stats(eqx.Module):
+class Stats(Record):
     """The work done.
 
     Attributes:
@@ -152,12 +159,21 @@ class Stats(eqx.Module):
 
 
 @exportable
-class Path(eqx.Module):
-    """The accepted points from t = 0 on. Rows from `count` on are NaN."""
+class Path(Record):
+    """The points that `save_path` asked for, from t = 0 on. Those of a success end at its x.
+
+    Rows from `count` on are NaN, and are not printed.
+    """
 
     t: Float[Array, " steps"]
     x: Float[Array, "steps n"]
     count: Count
+
+    def _shown(self) -> dict[str, Any]:
+        t, x, count = map(np.asarray, (self.t, self.x, self.count))
+        if count.dtype.kind == "i" and t.ndim == count.ndim + 1:  # not so in a gradient, or a sum
+            t, x = t[..., : count.max(initial=0)], x[..., : count.max(initial=0), :]
+        return {"t": t, "x": x, "count": count}
 
 
 @exportable
@@ -171,7 +187,7 @@ class Solution(Outcome):
         error_bound: a bound on the relative error of every component of x; infinite where none is known.
         t: how far the homotopy was followed.
         stats: the work done.
-        path: the accepted points, if `save_path` was set.
+        path: the accepted points if `save_path` was True, and every iterate if it was "all".
 
     Example:
         >>> import jaxhom

@@ -1,5 +1,7 @@
 """Named test problems. Each function returns (A, b), in JAX's default floating dtype."""
 
+import functools
+
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -42,8 +44,8 @@ def han(m: int, n: int, seed: int = 0) -> tuple[Dense, Vector]:
     return _dense(1.01 * B.reshape(n, -1).sum(axis=1).max(), B, 1 - rng.random(n))
 
 
-def sine(n: int) -> tuple[Dense, Vector]:
-    """A = n²I - |sin(i + j + k)|, with indices from 1, and b = 1.
+def sine(n: int, m: int = 3) -> tuple[Dense, Vector]:
+    """A = n^(m-1) I - |sin(i + j + k + ...)|, of order m and with indices from 1, and b = 1.
 
     Example:
         >>> import jaxhom
@@ -51,8 +53,9 @@ def sine(n: int) -> tuple[Dense, Vector]:
         >>> A.shape, b.tolist()
         ((4, 4, 4), [1.0, 1.0, 1.0, 1.0])
     """
-    index = np.arange(1.0, whole_number(n, "n") + 1)
-    return _dense(n**2, np.abs(np.sin(np.add.outer(np.add.outer(index, index), index))), np.ones(n))
+    n, m = whole_number(n, "n"), whole_number(m, "m", least=2)
+    B = functools.reduce(np.add.outer, [np.arange(1.0, n + 1)] * m)
+    return _dense(n ** (m - 1), np.abs(np.sin(B, out=B), out=B), np.ones(n))
 
 
 def triangular(n: int, seed: int = 0) -> tuple[Dense, Vector]:

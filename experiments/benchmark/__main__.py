@@ -12,12 +12,25 @@ import click
 from matplotlib.figure import Figure
 
 from ..tools import duration, experiment, machine, note, save, table
-from . import batch, dense, first_calls, fixed_points, gpu_program, gradient, han, hypergraph, meshes, sparse, training
+from . import (
+    batch,
+    dense,
+    first_calls,
+    fixed_points,
+    gpu_program,
+    gradient,
+    han,
+    hypergraph,
+    meshes,
+    sparse,
+    tracking,
+    training,
+)
 from .race import Result, run
 
 SUITES = {
     suite.__name__.rsplit(".")[-1]: suite
-    for suite in (dense, batch, han, gradient, training, sparse, meshes, hypergraph, fixed_points)
+    for suite in (dense, batch, han, tracking, gradient, training, sparse, meshes, hypergraph, fixed_points)
 }
 TABLES = {"first_calls": first_calls, "gpu_program": gpu_program}
 HEADER = ["problem", "solver", "error", "first call", "warm", "ratio", "target"]

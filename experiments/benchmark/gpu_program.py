@@ -15,6 +15,7 @@ HEADER = ["vmap over", "solver", "temporaries over A", "launches in a step", "re
 
 SOLVERS: dict[str, Callable[..., Any]] = {
     "jaxhom": lambda A, b: jaxhom.solve(A, b).x,
+    "jaxhom, EulerNewton": lambda A, b: jaxhom.solve(A, b, method=jaxhom.EulerNewton()).x,
     "Optimistix Newton": peers.optimistix_from_above,
 }
 

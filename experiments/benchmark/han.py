@@ -19,7 +19,7 @@ METHODS = {
 }
 
 
-def race(systems: int, m: int, n: int, names: list[str]) -> Race:
+def race(systems: int, m: int, n: int, names: list[str], target: str = "") -> Race:
     A, b = han_batch(systems, m, n)
 
     def entrant(name: str) -> Entrant:
@@ -27,7 +27,7 @@ def race(systems: int, m: int, n: int, names: list[str]) -> Race:
         return Entrant(name, lambda: solve(A, b))
 
     newton = jax.jit(jax.vmap(peers.optimistix_from_above))
-    entrants = [*map(entrant, names), Entrant("vmapped Optimistix Newton", lambda: newton(A, b))]
+    entrants = [*map(entrant, names), Entrant("vmapped Optimistix Newton", lambda: newton(A, b), target)]
     exact = [peers.numpy_newton(*system)[0] for system in zip(np.asarray(A), np.asarray(b), strict=True)]
     # The paper's rule bounds the residual over ω, which leaves fewer digits than the others give.
     return Race(f"Han's method on {systems:,}, m = {m}, n = {n}", entrants, exact, 1e-7)
@@ -37,5 +37,6 @@ def races(quick: bool) -> Iterator[Race]:
     if quick:
         yield race(256, 3, 4, list(METHODS)[:1])
         return
-    for case in [(65_536, 3, 4), (16_384, 3, 10), (16_384, 4, 6), (4096, 3, 24)]:
-        yield race(*case, list(METHODS))
+    cases = [(65_536, 3, 4, "≥ 4"), (16_384, 3, 10, "≥ 1.5"), (16_384, 4, 6, "≥ 1"), (4096, 3, 24, "≥ 1")]
+    for systems, m, n, target in cases:
+        yield race(systems, m, n, list(METHODS), target)

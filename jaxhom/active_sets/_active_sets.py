@@ -111,7 +111,8 @@ def _least(system: System, settings: Settings, above: Vector, descend_on: Callab
         return attempt, attempt.solution.success & (lax.fori_loop(0, _SWEEPS, sweep, attempt.solution.x) > 0)
 
     first = jnp.where((b >= 0).all(), above > 0, (b > 0) & (above > 0))
-    return _grow(turn, first, Attempt(blank_solution(system, settings), jnp.bool(False)))
+    nothing = blank_solution(system.b, settings.save_path, settings.max_steps)
+    return _grow(turn, first, Attempt(nothing, jnp.bool(False)))
 
 
 class _Above(NamedTuple):

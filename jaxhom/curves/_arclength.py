@@ -19,6 +19,7 @@ import jax
 import jax.numpy as jnp
 
 from .._results import RUNNING, Path, Solution, Status, first_status
+from ..method import SavePath
 from ..runtime import Count, Flag, Scalar, Vector, matmul
 from ._own_curve import CLOSE, Homotopy, Memory, is_from_zero, judge, scale_of, solution_at, solve_newton
 from ._predictor_corrector import STRETCH, Anchor, Course, Local, Move, Trial, follow
@@ -53,7 +54,7 @@ class _Frame(NamedTuple):
     memory: Memory
 
 
-def follow_by_arclength(H: Homotopy, x0: Vector, tol: Scalar | None, max_steps: int, save_path: bool) -> Solution:
+def follow_by_arclength(H: Homotopy, x0: Vector, tol: Scalar | None, max_steps: int, save_path: SavePath) -> Solution:
     """It ends when, at t = 1, Newton's correction relative to x is at most `tol`."""
     z0 = jnp.pad(x0, (0, 1))
     course = Course(
@@ -67,9 +68,7 @@ def follow_by_arclength(H: Homotopy, x0: Vector, tol: Scalar | None, max_steps: 
     in_z = solution_at(end, end.anchor.frame.memory, len(x0))
     t = jnp.where(in_z.success, 1, jnp.where(in_z.status == Status.BAD_START, 0, end.anchor.x[-1]))
     path = end.path and Path(end.path.x[:, -1], end.path.x[:, :-1], end.path.count)
-    # Where the curve is about to turn, a rounding of t moves x far.
-    estimate = in_z.error_bound + jnp.where(in_z.success, jnp.finfo(t.dtype).eps / end.local.tangent[-1], 0)
-    return dataclasses.replace(in_z, x=in_z.x[:-1], error_bound=estimate, t=t, path=path)
+    return dataclasses.replace(in_z, x=in_z.x[:-1], t=t, path=path)
 
 
 def _predict(move: Move, anchor: Anchor, step: Scalar) -> tuple[Vector, Scalar]:
@@ -112,11 +111,14 @@ def _evaluate(H: Homotopy, tol: Scalar | None, trial: Trial) -> Local:
     new_heading = newton.tangent * old_weights
     bends_gently = matmul(heading, new_heading) > _LEAST_COSINE * _length(new_heading)
     allowed = trial.starting | (crosses_properly & bends_gently)
+    # Where the curve is about to turn, a rounding of t moves x far.
+    estimate = local.findings.estimate + jnp.finfo(t.dtype).eps / tangent[-1]
     return local._replace(
         tangent=tangent,
         solved=allowed & local.solved,
         near=allowed & local.near,
         hopeful=allowed & local.hopeful,
+        findings=local.findings._replace(estimate=estimate),
         frame=_Frame(weights, jnp.where(trial.starting, z + newton.correction, anchor.frame.start), local.frame),
     )
 

@@ -1,19 +1,16 @@
 """How far a Jacobian has drifted from an earlier one, in a measure that no change of units or unknowns alters."""
 
-import functools
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import lax
 from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Array
 
-from ..linear import pivoted_solve
-from ..runtime import Matrix, Scalar, Vector, by_platform, largest_magnitude, matmul
+from ..linear import pivoted_solve, suits_own_pivoting
+from ..runtime import Matrix, Scalar, Vector, by_platform, largest_magnitude, matmul, repeat
 
 _POWER_STEPS = 8
-_SMALL = 16  # unknowns, up to which one solve for all columns is quicker than one for each power step
 
 
 def drift_between(before: Matrix, now: Matrix) -> Scalar:
@@ -23,9 +20,11 @@ def drift_between(before: Matrix, now: Matrix) -> Scalar:
     the determinant would miss two eigenvalues that change sign together, as those of two like equations do.
     """
     total, change = now + before, now - before
-    if len(now) <= _SMALL:
-        return _spectral_radius(functools.partial(matmul, pivoted_solve(total, change)), like=now[0])
-    return by_platform(total, change, cpu=sequential_vmap(_by_factors), accelerator=_by_factors)  # as `pivoted_solve`
+    if suits_own_pivoting(len(now)):  # then one solve for all columns is quicker than one for each power step
+        quotient = pivoted_solve(total, change)
+        return _spectral_radius(lambda v: (quotient * v[None, :]).sum(axis=1), like=now[0])  # `matmul` has no lanes
+    # On the CPU a batch goes one by one: batched LAPACK can hang jaxlib 0.10.
+    return by_platform(total, change, cpu=sequential_vmap(_by_factors), accelerator=_by_factors)
 
 
 def _by_factors(total: Matrix, change: Matrix) -> Scalar:
@@ -38,7 +37,7 @@ def _spectral_radius(apply: Callable[[Vector], Vector], like: Vector) -> Scalar:
 
     def power_steps(_: Array, v: Vector) -> Vector:
         v = v / jnp.maximum(largest_magnitude(v), jnp.finfo(v.dtype).tiny)
-        return lax.fori_loop(0, _POWER_STEPS, lambda _, v: apply(v), v)
+        return repeat(_POWER_STEPS, lambda _, v: apply(v), v)
 
     start = jnp.cos(jnp.arange(len(like), dtype=like.dtype) ** 2)
-    return largest_magnitude(lax.fori_loop(0, 2, power_steps, start)) ** (1 / _POWER_STEPS)
+    return largest_magnitude(repeat(2, power_steps, start)) ** (1 / _POWER_STEPS)

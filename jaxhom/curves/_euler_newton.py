@@ -13,7 +13,7 @@ import jax.numpy as jnp
 
 from .._results import Solution, Status, first_status
 from ..method import Attempt, Method, Settings, conclude
-from ..runtime import Count, Flag, Scalar, Vector, largest_magnitude, root, times_power_of_two, when
+from ..runtime import Count, Flag, Scalar, Vector, largest_magnitude, root, select, stored, times_power_of_two, when
 from ..system import (
     System,
     bound_equation,
@@ -38,11 +38,12 @@ _PAPER_CLOSE = 0.035  # the correction that is left undone short of t = 1, which
 _MOST_OVERSHOOT = 2  # of Euler's step in x, over the same step in y
 
 
-class _Evaluation(NamedTuple):
+class _Findings(NamedTuple):
     at: Linearisation  # at x / 2^exponent
     exponent: Count
     in_range: Flag
     converged: Flag  # whether the linear solves there did
+    w: Vector  # the solution of the `bound_equation`, if the point may be the answer
 
 
 class EulerNewton(Method):
@@ -65,7 +66,7 @@ class EulerNewton(Method):
     """
 
     stop: Literal["componentwise", "paper"] = eqx.field(static=True, default="componentwise", kw_only=True)
-    default_max_steps: ClassVar[int] = 500
+    default_max_steps: ClassVar[int] = 1000  # enough for entries of b that are 1e-100 of the other terms
 
     def __check_init__(self) -> None:
         if self.stop not in ("componentwise", "paper"):
@@ -82,7 +83,7 @@ class EulerNewton(Method):
 
 def _divisors(system: System, as_paper: bool) -> Vector:
     """What each equation is divided by."""
-    omega = jnp.maximum(system.A.largest_entry(), system.b.max())
+    omega = stored(jnp.maximum(system.A.largest_entry(), system.b.max()))
     return jnp.where(as_paper | (omega / _WELL_SCALED <= system.d.min()), omega, system.d)
 
 
@@ -119,28 +120,30 @@ def _centred(system: System, x: Vector) -> tuple[System, Vector, Count]:
 
 
 def _evaluate(system: System, omega: Vector, settings: Settings, as_paper: bool, trial: Trial) -> Local:
-    """Newton's correction and the tangent, from one linearisation of A."""
-    (system, x, exponent), t, p = _centred(system, trial.x), trial.t, system.p
-    at = system.A.linearise(x)
+    """Newton's correction and the tangent, from one linearisation of A and one elimination.
 
-    def H_at_x(t: Scalar) -> Vector:
-        return homotopy(lambda x: at.value, system.b, x, t, omega, p)
+    A point that may be the answer needs no tangent, so the vector of its error bound takes that place.
+    """
+    (system, x, exponent), p = _centred(system, trial.x), system.p
+    system = system._replace(b=stored(system.b))
+    at = stored(system.A.linearise(x))
+    sides = system.sides(x, at.value)
+    residual = sides.residual
+    is_final = (trial.t == 1) | (trial.is_last & (residual <= settings.tol))
+    # At t = 1, H is the same for any divisors, and the bound needs d.
+    t, divisors = jnp.where(is_final, 1, trial.t), jnp.where(is_final, system.d, omega)
 
-    def solve(rhs: Vector) -> tuple[Vector, Flag]:
-        """D_xH⁻¹ rhs, relative to x. A row that is far from its curve does not loosen the tolerance of the others."""
-        tolerance = jnp.finfo(x.dtype).eps ** 0.5 * jnp.maximum(jnp.abs(rhs), jnp.minimum(jnp.abs(rhs).max(), 1))
-        return settings.ladder.solve(jacobian(system.A, at, omega, t), rhs, tolerance)
+    H, D_tH = jax.jvp(lambda t: homotopy(lambda x: at.value, system.b, x, t, divisors, p), (t,), (jnp.ones_like(t),))
+    scales = row_scales(x, divisors, p)
+    for_correction, for_tangent = (_equation(-part * scales) for part in (H, D_tH))
+    second = select(is_final, bound_equation(system, sides), for_tangent)
+    rhs, tolerance = map(jnp.stack, zip(for_correction, second, strict=True))
+    (correction, tangent), converged = settings.ladder.solve_each(jacobian(system.A, at, divisors, t), rhs, tolerance)
+    in_range = ((x > 0) & jnp.isfinite(rhs).all(axis=0)).all()
 
-    H, D_tH = jax.jvp(H_at_x, (t,), (jnp.ones_like(t),))
-    both = -jnp.stack([H, D_tH]) * row_scales(x, omega, p)[None, :]
-    (correction, tangent), converged = jax.vmap(solve)(both)
-    evaluation = _Evaluation(at, exponent, (x > 0).all() & jnp.isfinite(both).all(), converged.all())
-
-    size = largest_magnitude(correction)
-    stays_positive = (correction > (-1 if as_paper else -1 / p)).all()
-    sound = evaluation.in_range & evaluation.converged & stays_positive & (size < jnp.inf)
-    short, residual = size < _SHORT_CORRECTION, system.sides(x, at.value).residual
-    at_rounding = residual <= system.allowance
+    size = largest_magnitude(jnp.where(correction > (-1 if as_paper else -1 / p), correction, jnp.inf))
+    sound = in_range & converged & (size < jnp.inf)
+    short, at_rounding = size < _SHORT_CORRECTION, residual <= system.allowance
     if as_paper:
         small = jnp.linalg.norm(times_power_of_two(H / omega, p * exponent)) <= _PAPER_TOLERANCE
         solved = (small & short) | at_rounding
@@ -149,30 +152,32 @@ def _evaluate(system: System, omega: Vector, settings: Settings, as_paper: bool,
     return Local(
         correction=correction,
         tangent=tangent,
-        solved=evaluation.in_range & solved,
-        near=sound & (size <= (_PAPER_CLOSE if as_paper else _CLOSE / p**0.5)),
-        hopeful=sound & ((trial.corrections < _MOST_CORRECTIONS) | (short & (t == 1))),
-        strain=jnp.zeros_like(t),
-        extra=evaluation,
+        solved=in_range & solved,
+        near=sound & ~is_final & (size <= (_PAPER_CLOSE if as_paper else _CLOSE / p**0.5)),
+        hopeful=sound & ((trial.corrections < _MOST_CORRECTIONS) | (short & is_final)),
+        findings=_Findings(at, exponent, in_range, converged, w=tangent),
     )
 
 
+def _equation(rhs: Vector) -> tuple[Vector, Vector]:
+    """The right-hand side with its tolerance. A row that is far from its curve does not loosen that of the others."""
+    return rhs, jnp.finfo(rhs.dtype).eps ** 0.5 * jnp.maximum(jnp.abs(rhs), jnp.minimum(jnp.abs(rhs).max(), 1))
+
+
 def _certified(system: System, settings: Settings, as_paper: bool, checked: Count, end: State) -> Attempt:
-    at, exponent, *_ = end.local.extra
+    at, exponent, _, converged, w = end.findings
     unscaled, system = system, system.in_units(exponent)
-    sides = system.sides(at.x, at.value)
+    residual = system.sides(at.x, at.value).residual
     # The limit may have ended the steps at a point that meets `tol`. It counts if its bound is good.
-    is_cut_short = (end.status == Status.MAX_STEPS) & (sides.residual <= settings.tol)
+    is_cut_short = (end.status == Status.MAX_STEPS) & (residual <= settings.tol)
     arrived = (end.status == Status.SUCCESS) | is_cut_short
     reason = _reason_for_failure(unscaled, as_paper, end, failed=(checked == Status.SUCCESS) & ~arrived)
-    rhs, tolerance = bound_equation(system, sides)
-    w, converged = settings.ladder.solve(jacobian(system.A, at, system.d), jnp.where(arrived, rhs, 0), tolerance)
     certificate = certify(system, at, exponent, w, converged)
     arrived &= ~is_cut_short | (certificate.status == Status.SUCCESS)
     solution = Solution(
         status=first_status((checked != Status.SUCCESS, checked), (arrived, certificate.status), otherwise=reason),
         x=times_power_of_two(at.x, exponent),
-        residual=sides.residual,
+        residual=residual,
         error_bound=jnp.where(arrived, certificate.error_bound, jnp.inf),
         t=jnp.where(arrived, 1, end.t),
         stats=end.stats,
@@ -186,10 +191,13 @@ def _reason_for_failure(system: System, as_paper: bool, end: State, failed: Flag
 
     With the paper's one ω, they also stall where t is too coarse for a badly scaled equation.
     """
-    last, stalled = end.local.extra, end.status == Status.STEP_TOO_SMALL
-    centred, x, _ = _centred(system, end.anchor.x)
+    last, stalled = end.findings, end.status == Status.STEP_TOO_SMALL
+
+    def is_disproved(_: Flag) -> Flag:
+        return disproves(*_centred(system, end.anchor.x)[:2])
+
     return first_status(
-        (when(failed, lambda _: disproves(centred, x), jnp.bool(False)), Status.NOT_M_TENSOR),
+        (when(failed, is_disproved, jnp.bool(False)), Status.NOT_M_TENSOR),
         (~last.converged & last.in_range, Status.LINEAR_SOLVE_FAILED),
         ((end.status == Status.BAD_START) | (stalled & (~last.in_range | (end.t < 0.5))), Status.OUT_OF_RANGE),
         (stalled & (not as_paper), Status.ILL_CONDITIONED),

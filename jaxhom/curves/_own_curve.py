@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from .._results import Solution, Status, first_status
 from ..linear import equilibrated, pivoted_solve
-from ..runtime import Flag, Matrix, Scalar, Vector, largest_magnitude
+from ..runtime import Flag, Matrix, Scalar, Vector, largest_magnitude, stored
 from ._drift import drift_between
 from ._predictor_corrector import Local, State, Trial
 
@@ -66,9 +66,12 @@ class Memory(NamedTuple):
         return cls(jnp.zeros((len(x0), len(x0)), x0.dtype), zero, jnp.zeros_like(x0), zero, zero)
 
 
-class Accuracy(NamedTuple):
+class Findings(NamedTuple):
+    """What would be returned if the point were the last."""
+
+    x: Vector  # with its correction
     residual: Scalar
-    estimate: Scalar
+    estimate: Scalar  # of the relative error
 
 
 def scale_of(x: Vector, anchor: Vector, extent: Vector) -> Vector:
@@ -85,9 +88,10 @@ def is_from_zero(trial: Trial, memory: Memory, n: int) -> Flag:
 
 def solve_newton(jacobian: Matrix, before: Matrix, rhs: Float[Array, "n 2"], x: Vector) -> Newton:
     """Solve for the correction and the tangent."""
+    jacobian, before = stored((jacobian, before))
     M = equilibrated(jacobian, x)
     assert M.scales is not None
-    now, rows, columns = M.matrix(), jnp.reshape(M.row_scales, (-1, 1)), M.scales[0][None, :]
+    now, rows, columns = stored((M.matrix(), jnp.reshape(M.row_scales, (-1, 1)), M.scales[0][None, :]))
     correction, tangent = pivoted_solve(now, rows * rhs).T * columns
     return Newton(correction, tangent, drift_between(rows * (before * columns), now))
 
@@ -145,7 +149,9 @@ def judge(
         near=jnp.where(trial.starting, (size <= CLOSE) | has_no_size, on_course & settled & (size <= close)),
         hopeful=on_course & jnp.where(predicted, (size <= _OVERSHOOT * _AIM) | has_no_size, converges),
         strain=jnp.where(predicted, size / _AIM, drift / _SETTLED),
-        extra=Accuracy(jnp.abs(H).max(), jnp.maximum(_estimate(trial.x, correction, scale), noise)),
+        findings=Findings(
+            trial.x + correction, jnp.abs(H).max(), jnp.maximum(_estimate(trial.x, correction, scale), noise)
+        ),
         frame=Memory(jacobian, size, jnp.maximum(memory.extent, jnp.abs(trial.anchor.x)), first_size, offset),
     )
 
@@ -174,8 +180,8 @@ def solution_at(end: State, memory: Memory, n: int) -> Solution:
     last = jnp.where(end.status == Status.SUCCESS, end.x, end.anchor.x)
     size = jnp.stack([memory.extent, jnp.abs(end.anchor.x), jnp.abs(last)])[:, :n].max()
     status = first_status((memory.offset > CLOSE * size, Status.BAD_START), otherwise=end.status)
-    solved, accuracy = status == Status.SUCCESS, end.local.extra
-    x = jnp.where(solved, end.x + end.local.correction, jnp.nan)
-    estimate = jnp.where(solved, accuracy.estimate + 4 * jnp.finfo(x.dtype).eps, jnp.inf)
+    solved, findings = status == Status.SUCCESS, end.findings
+    x = jnp.where(solved, findings.x, jnp.nan)
+    estimate = jnp.where(solved, findings.estimate + 4 * jnp.finfo(x.dtype).eps, jnp.inf)
     t = jnp.where(status == Status.BAD_START, 0, end.t)
-    return Solution(status, x, accuracy.residual, estimate, t, end.stats, end.path)
+    return Solution(status, x, findings.residual, estimate, t, end.stats, end.path)

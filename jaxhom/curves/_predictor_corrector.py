@@ -8,12 +8,13 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
 from .._results import RUNNING, Path, Stats, Status, first_status
-from ..method import add_work, empty_path, no_work, record
-from ..runtime import Count, Flag, Scalar, Vector, blank, select
+from ..method import SavePath, add_work, empty_path, no_work, record
+from ..runtime import Count, Flag, Scalar, Vector, blank, in_any_lane, in_every_lane, in_this_lane, select, stored
 
 FIRST_STEP = 0.2
 STRETCH = 1.1  # a step may be this much longer to reach t = 1, which spares a tiny last one
@@ -38,6 +39,7 @@ class Trial(NamedTuple):
     t: Scalar
     anchor: Anchor
     starting: Flag  # whether it is the first point of the curve
+    is_last: Flag  # whether the limit allows no further evaluation
     corrections: Count  # so far at this t
     frame: Any  # of the point before: the last at this t, or else the anchor
 
@@ -50,8 +52,8 @@ class Local(NamedTuple):
     solved: Flag  # it would do for the answer, if it is at the end
     near: Flag  # it is near enough the curve to predict from, if it is not
     hopeful: Flag  # it is worth correcting; otherwise the step that led to it was too long
-    strain: Scalar  # the error of that step, over the error to aim at; 0 if a step cannot be too long
-    extra: Any  # for the caller
+    findings: Any  # for the caller, who gets those of the last point
+    strain: Scalar | None = None  # the error of that step over the error to aim at, if a step can be too long
     frame: Any = None  # what the next evaluation needs to know of this one
 
 
@@ -70,9 +72,10 @@ def correct(move: Move, x: Vector, local: Local) -> Vector:
     return move(x, local.correction)
 
 
-def next_step(step: Scalar, strain: Scalar, rejected: Flag, retried: Flag) -> Scalar:
+def next_step(step: Scalar, strain: Scalar | None, rejected: Flag, retried: Flag) -> Scalar:
     """The error of Euler's step grows with the square of its length."""
-    factor = jnp.clip(lax.rsqrt(strain), _SHRINK, jnp.where(retried, _REGROW, _GROW).astype(step.dtype))
+    most = jnp.where(retried, _REGROW, _GROW).astype(step.dtype)
+    factor = most if strain is None else jnp.clip(lax.rsqrt(strain), _SHRINK, most)
     return step * jnp.where(rejected, _SHRINK, factor)
 
 
@@ -100,50 +103,58 @@ class State(NamedTuple):
     x: Vector  # the point being corrected
     t: Scalar
     corrections: Count  # at this t
-    strain: Scalar  # the greatest at this t
+    strain: Scalar | None  # the greatest at this t
     retried: Flag  # whether a longer step from this anchor has failed
-    local: Local  # at the last point
+    frame: Any  # for the next evaluation
+    findings: Any  # of the last one
     stats: Stats
     path: Path | None
 
 
 def follow(
-    evaluate: Evaluate, course: Course, x0: Vector, max_steps: int, save_path: bool, valid: Flag | bool = True
+    evaluate: Evaluate, course: Course, x0: Vector, max_steps: int, save_path: SavePath, valid: Flag | bool = True
 ) -> State:
-    """Go from (x0, 0) to the end of the course, unless the problem is not `valid`."""
-    zero, none = jnp.zeros((), x0.dtype), jnp.zeros((), int)
+    """Go from (x0, 0) to the end of the course, unless the problem is not `valid`.
+
+    The path leaves out the answer, which is the caller's to add. The systems of a batch take their turns together.
+    """
+    zero, none, no = jnp.zeros((), x0.dtype), jnp.zeros((), int), jnp.bool(False)
     anchor = Anchor(x0, zero, jnp.zeros_like(x0), course.first_frame)
+    evaluate = jax.jit(evaluate, inline=True)  # so that it is traced once, for its shapes and for the loop
+    nothing = blank(evaluate, Trial(x0, zero, anchor, no, no, none, anchor.frame))
     first = State(
         status=first_status((valid, RUNNING), otherwise=Status.BAD_START),
         anchor=anchor,
         x=x0,
         t=zero,
         corrections=none,
-        strain=zero,
-        retried=jnp.bool(False),
-        local=blank(evaluate, Trial(x0, zero, anchor, jnp.bool(True), none, anchor.frame)),
+        strain=nothing.strain,
+        retried=no,
+        frame=anchor.frame,
+        findings=nothing.findings,
         stats=no_work(),
-        path=empty_path(x0, max_steps) if save_path else None,
+        path=empty_path(save_path, x0, max_steps),
     )
-    turn = functools.partial(_turn, evaluate, course, max_steps)
-    end = lax.while_loop(lambda state: state.status == RUNNING, turn, first)
+    turn = functools.partial(_turn, evaluate, course, max_steps, save_path)
+    end = lax.while_loop(lambda state: in_any_lane(state.status == RUNNING), turn, in_every_lane(first, x0))
     return end._replace(t=jnp.where(end.status == Status.SUCCESS, 1, end.anchor.t))
 
 
-def _turn(evaluate: Evaluate, course: Course, max_steps: int, state: State) -> State:
+def _turn(evaluate: Evaluate, course: Course, max_steps: int, save_path: SavePath, state: State) -> State:
     """Evaluate H once, and then correct the point, predict from it, or go back to the anchor."""
-    starting, at_end = state.stats.evaluations == 0, course.is_at_end(state.x, state.t)
-    frame = select(state.corrections == 0, state.anchor.frame, state.local.frame)
-    local = evaluate(Trial(state.x, state.t, state.anchor, starting, state.corrections, frame))
+    running, at_end = in_this_lane(state.status == RUNNING), course.is_at_end(state.x, state.t)
+    starting, is_last = state.stats.evaluations == 0, state.stats.evaluations + 1 >= max_steps
+    local = evaluate(Trial(state.x, state.t, state.anchor, starting, is_last, state.corrections, state.frame))
     solved = at_end & local.solved
     accepted = ~at_end & local.near & jnp.isfinite(local.tangent).all()
     rejected = ~(solved | accepted | local.hopeful)
+    solved, accepted, rejected = stored((running & solved, running & accepted, running & rejected))
     predicts = accepted | rejected
 
-    corrects = ~(solved | predicts) | (accepted & course.polishes)
+    corrects = (running & ~(solved | predicts)) | (accepted & course.polishes)
     point = jnp.where(corrects, correct(course.move, state.x, local), state.x)
     anchor = select(accepted, Anchor(point, state.t, local.tangent, local.frame), state.anchor)
-    strain = jnp.maximum(state.strain, local.strain)
+    strain = jax.tree.map(jnp.maximum, state.strain, local.strain)
     step = next_step(state.t - state.anchor.t, strain, rejected, state.retried)
     step = jnp.where(starting, FIRST_STEP, jnp.minimum(step, course.longest))
     x, t = select(predicts, course.predict(course.move, anchor, step), (point, state.t))
@@ -152,28 +163,31 @@ def _turn(evaluate: Evaluate, course: Course, max_steps: int, state: State) -> S
     shortest = _SHORTEST * jnp.maximum(info.eps * anchor.t, info.tiny)
     prospect = course.prospect(state.anchor, anchor, predicts & (step <= shortest))
     status = first_status(
+        (~running, state.status),
         (solved, Status.SUCCESS),
         (starting & ~accepted, Status.BAD_START),
         (prospect != RUNNING, prospect),
-        (state.stats.evaluations + 1 >= max_steps, Status.MAX_STEPS),
+        (is_last, Status.MAX_STEPS),
         otherwise=RUNNING,
     )
     stats = add_work(
         state.stats,
-        evaluations=1,
+        evaluations=running,
         predictor_steps=(solved | accepted) & ~starting,
         corrector_steps=corrects & ~starting,
         rejected_steps=rejected,
     )
+    is_kept, kept = (running, state.x) if save_path == "all" else (accepted, point)
     return State(
         status=status,
         anchor=anchor,
         x=x,
         t=t,
         corrections=jnp.where(predicts, 0, state.corrections + 1),
-        strain=jnp.where(predicts, 0, strain),
+        strain=None if strain is None else jnp.where(predicts, 0, strain),
         retried=jnp.where(predicts, rejected, state.retried),
-        local=local,
+        frame=select(rejected, state.anchor.frame, local.frame),
+        findings=select(running, local.findings, state.findings),
         stats=stats,
-        path=record(state.path, solved | accepted, state.t, point),
+        path=record(state.path, is_kept, state.t, kept),
     )

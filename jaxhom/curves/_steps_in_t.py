@@ -4,12 +4,13 @@ import jax
 import jax.numpy as jnp
 
 from .._results import Solution
+from ..method import SavePath
 from ..runtime import Scalar, Vector
 from ._own_curve import CLOSE, Homotopy, Memory, judge, scale_of, solution_at, solve_newton
 from ._predictor_corrector import Course, Local, Trial, follow
 
 
-def follow_in_t(H: Homotopy, x0: Vector, tol: Scalar | None, max_steps: int, save_path: bool) -> Solution:
+def follow_in_t(H: Homotopy, x0: Vector, tol: Scalar | None, max_steps: int, save_path: SavePath) -> Solution:
     """It ends when, at t = 1, Newton's correction relative to x is at most `tol`."""
 
     def evaluate(trial: Trial) -> Local:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from .._results import RUNNING, Status, first_status
+from .._results import RUNNING, Path, Status, first_status
 from ..method import Settings, empty_path, record
-from ..runtime import Count, Flag, Scalar, Vector, blank
+from ..runtime import Count, Flag, Scalar, Vector, blank, times_power_of_two
 from ..system import System, centre
 from ._loop import State
 from ._search import Search
@@ -48,16 +48,31 @@ class Progress(NamedTuple):
 
 
 def set_out(
-    plan: Plan, system: System, start: Start, number: Count | int, spent: Count | int, status: Count
+    plan: Plan,
+    system: System,
+    start: Start,
+    number: Count | int,
+    spent: Count | int,
+    status: Count,
+    path: Path | None = None,
 ) -> Progress:
-    """From the start with this number, after `spent` evaluations, unless the `status` is a failure."""
+    """From the start with this number, after `spent` evaluations, unless the `status` is a failure.
+
+    Its points are added to `path`, if there is one.
+    """
     settings, x, exponent = plan.settings, start.x, start.exponent
     searches = plan.searches and not isinstance(number, int)
+    path = empty_path(settings.save_path, x, settings.max_steps) if path is None else path
+    if settings.save_path == "all":
+        path = record(path, status == Status.SUCCESS, 0, times_power_of_two(x, exponent))
+    else:
+        path = path and record(path, True, 0, system.origin)
     if not isinstance(start.sweeps, int) or start.sweeps:
         if searches:
             x, exponent = centred(system, x, exponent)
         sweeps = jnp.where(status == Status.SUCCESS, jnp.clip(settings.max_steps - 1 - spent, 0, start.sweeps), 0)
-        x, spent = swept(system.in_units(exponent), x, sweeps), spent + sweeps
+        x, iterates = swept(system, x, exponent, sweeps, path if settings.save_path == "all" else None)
+        spent, path = spent + sweeps, iterates or path
 
     infinity = jnp.full((), jnp.inf, x.dtype)
     state = State(
@@ -71,7 +86,7 @@ def set_out(
         exact=jnp.logical_not(start.estimates),
         skips_rung=jnp.bool(False),
         evaluations=jnp.asarray(spent, int),
-        path=record(empty_path(x, settings.max_steps + 1), True, 0, system.origin) if settings.save_path else None,
+        path=path,
     )
     search = Search.new(searches and status == Status.SUCCESS, x) if plan.searches else None
     return Progress(state, number, spent, exponent, search, error_bound=infinity, sensitive=jnp.bool(False))

@@ -5,7 +5,7 @@ import functools
 import jax.numpy as jnp
 
 from .._results import RUNNING, Status, first_status
-from ..method import record
+from ..method import empty_path, record
 from ..runtime import Flag, root, select, stored, times_power_of_two, when
 from ._progress import Plan, Progress, centred, chosen, set_out
 from ._search import after_trial, rhs_of_trial
@@ -60,7 +60,10 @@ def _restarted(plan: Plan, last: Progress) -> Progress:
     proving = last.proving & ~is_proved
     system = plan.posed(proving)
     start = chosen(plan.make_starts(system, plan.settings)[1:], number - 1)
-    fresh = set_out(plan, system, start, number, spent, status)
+    path = None
+    if plan.settings.save_path == "all":  # it keeps the iterates from earlier starts, but not those of the proof
+        path = select(is_proved, empty_path("all", system.b, plan.settings.max_steps), last.state.path)
+    fresh = set_out(plan, system, start, number, spent, status, path)
     # The next turn overwrites these three, so resetting them would only cost kernels.
     state = fresh.state._replace(at=last.state.at, result=last.state.result, converged=last.state.converged)
     return fresh._replace(state=state, exponent=fresh.exponent + jnp.zeros_like(last.exponent), proving=proving)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
+from .._results import Path
 from ..linear import Krylov
-from ..method import Settings
-from ..runtime import Count, Scalar, Vector, root
+from ..method import Settings, record
+from ..runtime import Count, Scalar, Vector, root, times_power_of_two
 from ..system import System
 
 _SWEEPS = 5  # they cost less than the Krylov steps that they save
@@ -53,14 +54,19 @@ def descent_starts(system: System, settings: Settings, exponent: Count | int = 0
     return [quick, Start(x, exponent, inexact_steps=0)] if takes_shortcut else [quick]
 
 
-def swept(system: System, x: Vector, count: Count) -> Vector:
-    """x after so many of Jacobi's sweeps, x^p ← (B x^p + b) / d."""
+def swept(
+    system: System, x: Vector, exponent: Count | int, count: Count, path: Path | None
+) -> tuple[Vector, Path | None]:
+    """x after so many of Jacobi's sweeps, x^p ← (B x^p + b) / d, and the path with each of them."""
+    system = system.in_units(exponent)
 
-    def sweep(_: Count, x: Vector) -> Vector:
+    def sweep(_: Count, last: tuple[Vector, Path | None]) -> tuple[Vector, Path | None]:
+        x, path = last
         left, right = system.sides(x, system.A.contract(x))
-        return x * root(jnp.maximum(1 - left + right, system.allowance), system.p)
+        x = x * root(jnp.maximum(1 - left + right, system.allowance), system.p)
+        return x, record(path, True, 1, times_power_of_two(x, exponent))
 
-    return lax.fori_loop(0, count, sweep, x)
+    return lax.fori_loop(0, count, sweep, (x, path))
 
 
 def _with_estimates(system: System, settings: Settings, start: Start) -> Start:

@@ -51,6 +51,6 @@ class _Static(eqx.Module):
 
 @Jitted  # only ever traced, and so that an eager call finds the trace again
 def _footprint(batch: Batch, static: tuple[Options, bool]) -> _Static:
-    method, system, settings, *_ = batch.first_task(*static)
+    _, system, settings, *_ = batch.first_task(*static)
     found = footprint(system.A.traits, system.A.n, settings.ladder, batch.shared, batch.stacked)
-    return _Static(found._replace(tiny=found.tiny and method.descends))  # lanes leave other loops one by one
+    return _Static(found.with_path(system.A.n * settings.max_steps) if settings.save_path else found)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..linear import Solver, may_call_back
-from ..method import Method
+from ..method import Method, SavePath
 from ..runtime import Vector, common_dtype, own_dtype, real_array
 from ..tensors import Padded, Polynomial, Tensor, as_nonnegative, as_tensor, merged
 
@@ -40,7 +40,7 @@ class Options(NamedTuple):
     method: Method | None = None
     max_steps: int | None = None
     branch: str = "greatest"
-    save_path: bool = False
+    save_path: SavePath = False
 
 
 class Untyped(NamedTuple):

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from .._results import Solution, Status, first_status
 from ..descent import MonotoneNewton
 from ..linear import Ladder, PreparedMultigrid, Solver, choose_ladder, reusing
-from ..method import Method, Settings, blank_solution
+from ..method import Method, Settings, blank_solution, check_save_path
 from ..runtime import Flag, Vector, whole_number
 from ..system import System, differentiable
 from ._problem import Options, Problem, make_system, padded
@@ -53,7 +53,7 @@ class Task(NamedTuple):
             tol=jnp.asarray(system.allowance if problem.tol is None else problem.tol).astype(b.dtype),
             x0=x0,
             max_steps=whole_number(max_steps, "max_steps"),
-            save_path=bool(options.save_path),
+            save_path=check_save_path(options.save_path),
             branch=options.branch,
             on_host=ladder.on_host,
         )
@@ -74,7 +74,7 @@ class Task(NamedTuple):
         return self._for_caller(solution)
 
     def blank_solution(self) -> Solution:
-        return self._for_caller(blank_solution(self.system, self.settings))
+        return self._for_caller(blank_solution(self.system.b, self.settings.save_path, self.settings.max_steps))
 
     def differentiable(self, x: Vector) -> Vector:
         """The solution x, which was found without derivatives, with them."""

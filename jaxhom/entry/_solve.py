@@ -22,7 +22,7 @@ def solve(
     lower_order: Sequence[Any] = (),
     x0: Any = None,
     linear_solver: LinearSolver | None = None,
-    save_path: bool = False,
+    save_path: bool | Literal["all"] = False,
     throw: bool = True,
 ) -> Solution:
     """Solve A x^(m-1) = b for a nonsingular M-tensor A and b ≥ 0.
@@ -36,14 +36,14 @@ def solve(
         b: shape (n,).
         method: `MonotoneNewton()`, the default; `Descent()`, which stays at t = 1; or `EulerNewton()`.
         tol: the componentwise backward error to reach; by default a few units of rounding.
-        max_steps: the limit on evaluations of A; by default 100, and 500 for `EulerNewton`.
+        max_steps: the limit on evaluations of A; by default 100, and 1,000 for `EulerNewton`.
         branch: which nonnegative solution to return when b has zeros.
         lower_order: nonnegative tensors B_k of orders k < m, to solve A x^(m-1) - Σ B_k x^(k-1) = b.
         x0: a warm start, except for `EulerNewton`. Entries that are not positive and finite are ignored, and so
             is all of it if it does not lead to the solution.
         linear_solver: `DenseDirect()`, `Krylov()`, `Multigrid()`, `Multigrid.prepare(A)` or `SparseDirect()`; by
             default what suits A.
-        save_path: whether to keep the accepted points in `path`.
+        save_path: True keeps the accepted points in `path`, and "all" the start and every iterate.
         throw: whether a failure raises. Under a trace nothing raises: look at `status`.
 
     Raises:

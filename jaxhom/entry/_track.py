@@ -1,16 +1,15 @@
 """The entry point for a homotopy of the user's own."""
 
-import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import jax
-import jax.numpy as jnp
-from jax import lax
 
-from .._results import Solution, SolveError, Status, first_status
-from ..curves import Arclength, EulerNewton, differentiable_end, follow_by_arclength, follow_in_t
-from ..runtime import Closure, Scalar, Vector, compiled, float_array, is_traced, read, whole_number
+from .._results import Solution, SolveError, Status
+from ..curves import Arclength, EulerNewton
+from ..drivers import Curve, CurveOptions, track_curve
+from ..method import check_save_path
+from ..runtime import Closure, Scalar, Vector, float_array, is_traced, read, whole_number
 from ._arguments import as_tolerance
 from ._messages import precision_hint
 
@@ -22,7 +21,7 @@ def track(
     method: EulerNewton | Arclength | None = None,
     tol: float | None = None,
     max_steps: int = 3000,
-    save_path: bool = False,
+    save_path: bool | Literal["all"] = False,
     throw: bool = True,
 ) -> Solution:
     """Follow the solution of H(x, t) = 0 from (x0, 0) to t = 1, with a predictor and a corrector.
@@ -38,7 +37,7 @@ def track(
         tol: the size of Newton's correction, relative to each component, at which to stop. By default it is
             eps^(3/4), or up to √eps where rounding allows no less.
         max_steps: the limit on evaluations of H.
-        save_path: whether to keep the accepted points in `path`.
+        save_path: True keeps the accepted points in `path`, and "all" every point at which H is evaluated.
         throw: whether a failure raises `SolveError`. Under a trace nothing raises.
 
     Example:
@@ -60,8 +59,8 @@ def track(
     closure.check_forward_mode("H", arguments=2)
     closure = closure.with_numbers_as_arrays()
     by_arclength = isinstance(method, Arclength)
-    options = by_arclength, whole_number(max_steps, "max_steps"), bool(save_path)
-    solution = _track((closure, x0, as_tolerance(tol)), options)
+    options = CurveOptions(by_arclength, whole_number(max_steps, "max_steps"), check_save_path(save_path))
+    solution = track_curve(Curve(closure, x0, as_tolerance(tol)), options)
     if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:
         raise SolveError(_explain(solution, by_arclength), solution)
     return solution
@@ -77,14 +76,3 @@ def _explain(solution: Solution, by_arclength: bool) -> str:
     if status in (Status.STEP_TOO_SMALL, Status.MAX_STEPS) and not by_arclength:
         reason += ". To follow a curve that turns back, pass method=jaxhom.Arclength()"
     return f"stopped at t = {float(solution.t):.6g}: {reason}{precision_hint(status, solution.x.dtype)}"
-
-
-@compiled
-def _track(arrays: tuple[Closure, Vector, Scalar | None], options: tuple[bool, int, bool]) -> Solution:
-    (H, x0, tol), (by_arclength, max_steps, save_path) = arrays, options
-    x0 = lax.stop_gradient(x0)
-    goal = None if tol is None else lax.stop_gradient(tol).astype(x0.dtype)
-    follow = follow_by_arclength if by_arclength else follow_in_t
-    end = follow(lax.stop_gradient(H), x0, goal, max_steps, save_path)
-    status = first_status((~jnp.isfinite(x0).all(), Status.NON_FINITE), otherwise=end.status)
-    return dataclasses.replace(end, status=status, x=differentiable_end(H, end.x))

@@ -10,7 +10,7 @@ from ._host import keeping_set_up, reusing
 from ._krylov import Krylov, KrylovBeforeElimination
 from ._ladder import Ladder
 from ._multigrid import Multigrid, has_pyamg
-from ._pivoted import Pivoted, equilibrated, pivoted_solve
+from ._pivoted import Pivoted, equilibrated, pivoted_solve, suits_own_pivoting
 from ._preparation import prepare_by_default
 from ._prepared import PreparedMultigrid
 from ._sparse import SparseDirect

@@ -92,12 +92,17 @@ def _by_blocks(matrix: Matrix, rhs: Columns) -> Columns:
     """The same elimination with blocks for entries, which turns nearly all the work into matrix products."""
     n, padding = len(matrix), -len(matrix) % _BLOCK
     matrix = jnp.pad(matrix, (0, padding)) + jnp.diag((jnp.arange(n + padding) >= n).astype(matrix.dtype))
+    take = functools.partial(lax.dynamic_slice_in_dim, slice_size=_BLOCK)
 
-    def clear_columns(k: Count, table: Columns) -> Columns:
-        columns = lax.dynamic_slice_in_dim(table, k * _BLOCK, _BLOCK, axis=1)
-        inverse = _by_rows(lax.dynamic_slice_in_dim(columns, k * _BLOCK, _BLOCK), jnp.eye(_BLOCK, dtype=table.dtype))
-        pivot = matmul(inverse, lax.dynamic_slice_in_dim(table, k * _BLOCK, _BLOCK))
-        return lax.dynamic_update_slice_in_dim(table - matmul(columns, pivot), pivot, k * _BLOCK, axis=0)
+    def clear_columns(k: Count, table: tuple[Matrix, Columns]) -> tuple[Matrix, Columns]:
+        columns = take(table[0], k * _BLOCK, axis=1)
+        inverse = _by_rows(take(columns, k * _BLOCK), jnp.eye(_BLOCK, dtype=matrix.dtype))
 
-    table = jnp.hstack([matrix, jnp.pad(rhs, ((0, padding), (0, 0)))])
-    return lax.fori_loop(0, len(matrix) // _BLOCK, clear_columns, table)[:n, len(matrix) :]
+        def update(part: Array) -> Array:
+            pivot = matmul(inverse, take(part, k * _BLOCK))
+            return lax.dynamic_update_slice_in_dim(part - matmul(columns, pivot), pivot, k * _BLOCK, axis=0)
+
+        return update(table[0]), update(table[1])
+
+    # The two stay apart, so that `vmap` over right-hand sides eliminates once.
+    return lax.fori_loop(0, len(matrix) // _BLOCK, clear_columns, (matrix, jnp.pad(rhs, ((0, padding), (0, 0)))))[1][:n]

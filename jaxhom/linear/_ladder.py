@@ -5,10 +5,14 @@ import itertools
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from ..runtime import Count, Flag, Mask, Vector, when
 from ._base import LinearSolver, Operator
+
+Rows = Float[Array, "rows n"]
 
 
 class Solved(NamedTuple):
@@ -46,6 +50,15 @@ class Ladder(eqx.Module):
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
         """u, and whether some rung converged."""
         return self.climb(M, rhs, tolerance)[:2]
+
+    def solve_each(self, M: Operator, rhs: Rows, tolerance: Rows) -> tuple[Rows, Flag]:
+        """`solve` for each row of `rhs`, with one elimination or set-up for all, and whether all converged."""
+
+        def solve(follows: Flag, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
+            return self.solve(M._replace(follows=follows), rhs, tolerance)
+
+        u, converged = jax.vmap(solve)(jnp.arange(len(rhs)) > 0, rhs, tolerance)
+        return u, converged.all()
 
     @property
     def first(self) -> LinearSolver:

@@ -1,30 +1,67 @@
 """The library's LU factorisation, with pivoting."""
 
+import functools
+
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import sequential_vmap
 from jaxtyping import Array
 
-from ..runtime import Flag, Matrix, Vector, by_platform, matmul
+from ..runtime import Count, Flag, Matrix, Vector, by_platform, matmul, repeat, stored
 from ..tensors import Entries
 from ._base import LinearSolver, Operator
 
+_SMALL = 17  # unknowns, up to which a CPU eliminates a batch together faster than LAPACK does one by one
+
+
+def suits_own_pivoting(n: int) -> bool:
+    return n <= _SMALL
+
 
 def pivoted_solve(matrix: Matrix, rhs: Array) -> Array:
-    """For a matrix that is no M-matrix. On the CPU a batch goes one by one: batched LAPACK can hang jaxlib 0.10."""
+    """For a matrix that is no M-matrix. The result is as accurate as LU's, though its residual may be larger."""
+    if suits_own_pivoting(len(matrix)):
+        return by_platform(matrix, rhs, cpu=_gauss_jordan, accelerator=jnp.linalg.solve)
+    return _by_factors(matrix, rhs)
+
+
+def _by_factors(matrix: Matrix, rhs: Array) -> Array:
+    """On the CPU a batch goes one by one: batched LAPACK can hang jaxlib 0.10."""
     return by_platform(matrix, rhs, cpu=sequential_vmap(jnp.linalg.solve), accelerator=jnp.linalg.solve)
 
 
+def _gauss_jordan(matrix: Matrix, rhs: Array) -> Array:
+    """With partial pivoting. Rows are picked by masks, since an index for each system would be a loop over them."""
+    n = len(matrix)
+    rows = lax.broadcasted_iota(jnp.int32, (n, 1), 0)
+
+    def clear_column(k: Count, table: tuple[Matrix, Array]) -> tuple[Matrix, Array]:
+        take = functools.partial(lax.dynamic_slice_in_dim, start_index=k, slice_size=1, allow_negative_indices=False)
+        column = take(table[0], axis=1)
+        sizes = jnp.where(rows >= k, jnp.abs(column), -1)
+        is_pivot = rows == stored(jnp.where(sizes == sizes.max(), rows, k).max())
+        inverse = 1 / jnp.where(is_pivot, column, 0).sum()
+        swapped = stored(jnp.where(is_pivot, take(column, axis=0), column))
+
+        def update(part: Array) -> Array:
+            row = stored(jnp.where(is_pivot, part, 0).sum(axis=0, keepdims=True) * inverse)
+            return jnp.where(rows == k, row, jnp.where(is_pivot, take(part, axis=0), part) - swapped * row)
+
+        return update(table[0]), update(table[1])
+
+    return repeat(n, clear_column, (matrix, rhs.reshape(n, -1)))[1].reshape(rhs.shape)
+
+
 class Pivoted(LinearSolver):
-    """`pivoted_solve` as a linear solver."""
+    """LU with pivoting, which leaves the small residual that a derivative is checked by."""
 
     def solve(self, M: Operator, rhs: Vector, tolerance: Vector) -> tuple[Vector, Flag]:
-        return pivoted_solve(M.matrix(), rhs), jnp.bool(True)
+        return _by_factors(M.matrix(), rhs), jnp.bool(True)
 
 
 def equilibrated(jacobian: Matrix, x: Vector) -> Operator:
     """The Jacobian at x of any equations, with its rows and columns brought to one size, so that pivots compare."""
-    units = _units(jacobian, x)
+    units = stored(_units(jacobian, x))
     in_units = jacobian * units[None, :]
     row_scales = 1 / jnp.abs(in_units).max(axis=1)
     matrix = row_scales[:, None] * in_units

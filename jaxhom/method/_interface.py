@@ -11,7 +11,7 @@ from .._results import Solution, Status, first_status
 from ..linear import Ladder
 from ..runtime import Count, Flag, Scalar, Vector, when
 from ..system import System, check_stored_numbers, is_plainly_not_homogeneous
-from ._work import empty_path, no_work
+from ._work import SavePath, empty_path, no_work, with_answer_on_path
 
 
 class Settings(NamedTuple):
@@ -21,7 +21,7 @@ class Settings(NamedTuple):
     tol: Scalar
     x0: Vector | None
     max_steps: int
-    save_path: bool
+    save_path: SavePath
     branch: str
     on_host: bool  # whether the program may call back to the host
     patient: Flag | bool = True  # if not, a method that `searches` ends with NEEDS_CONTINUATION where it would search
@@ -48,11 +48,10 @@ class Attempt(NamedTuple):
         return self._replace(solution=dataclasses.replace(self.solution, status=status))
 
 
-def blank_solution(system: System, settings: Settings) -> Solution:
+def blank_solution(like: Vector, save_path: SavePath, max_steps: int) -> Solution:
     """Something in the shape of a solution, to start a loop with."""
-    zero = jnp.zeros((), system.b.dtype)
-    path = empty_path(system.b, settings.max_steps + 1) if settings.save_path else None
-    return Solution(jnp.zeros((), int), jnp.zeros_like(system.b), zero, zero, zero, no_work(), path)
+    zero, path = jnp.zeros((), like.dtype), empty_path(save_path, like, max_steps)
+    return Solution(jnp.zeros((), int), jnp.zeros_like(like), zero, zero, zero, no_work(), path)
 
 
 def conclude(system: System, attempt: Attempt, defer: Flag | bool = False) -> Solution:
@@ -74,9 +73,10 @@ def conclude(system: System, attempt: Attempt, defer: Flag | bool = False) -> So
         status = first_status((is_to_blame, Status.NOT_HOMOGENEOUS), otherwise=status)
     status = when(failed | sensitive, read_A_again, status)
     has_bound = (status == Status.SUCCESS) | (status == Status.ILL_CONDITIONED)
-    return dataclasses.replace(
+    solution = dataclasses.replace(
         solution,
         status=status,
         x=jnp.where(status == Status.SUCCESS, solution.x, jnp.nan),
         error_bound=jnp.where(has_bound, solution.error_bound, jnp.inf),
     )
+    return with_answer_on_path(solution)

@@ -9,12 +9,14 @@ from ._control import (
     fixed_point,
     in_any_lane,
     in_every_lane,
+    in_this_lane,
     is_traced,
     is_tracing,
     is_vmapped,
     loop_splitting_minimum,
     read,
     read_all,
+    repeat,
     select,
     stored,
     unfoldable,
@@ -47,7 +49,7 @@ from ._floats import (
     times_power_of_two,
 )
 from ._other_arrays import is_instance, numpy_array
-from ._platform import CORES, by_platform, for_platform, home_of, lies_on_cpu, traced_when_lowered
+from ._platform import CORES, by_platform, for_platform, free_memory, home_of, lies_on_cpu, traced_when_lowered
 from ._programs import Jitted, compiled, with_reusable_functions
 from ._records import exportable, is_readable, show
 from ._rows import join_rows, rounded_up, take_rows

@@ -48,6 +48,10 @@ class Footprint(NamedTuple):
         fitting = min(budget // (self.each - self.seldom_used), _CPU_MOST // self.each)
         return min(max(1, fitting), 2 * _CPU_WIDEST if self.wide else _CPU_WIDEST)
 
+    def with_path(self, numbers: int) -> "Footprint":
+        """Each system writes to a row of its own path, for which lanes would transpose all paths in every turn."""
+        return self._replace(each=self.each + numbers, seldom_used=self.seldom_used + numbers, tiny=False)
+
     def has_lanes(self, width: int, on_cpu: bool) -> bool:
         fits = isinstance(width, int) and REGISTER <= width <= _LANE_CACHE // self.tensor_workspace
         return on_cpu and self.tiny and fits

@@ -90,6 +90,11 @@ class Closure(eqx.Module):
             )
 
     @property
+    def has_effects(self) -> bool:
+        """Whether it prints, calls the host for more than a value, or names an axis."""
+        return bool(self.program.jaxpr.effects)
+
+    @property
     def largest_array(self) -> int:
         """The size of the largest array that the function is seen to compute."""
         shapes = [getattr(result.aval, "shape", ()) for step in self.program.jaxpr.eqns for result in step.outvars]

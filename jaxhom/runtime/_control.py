@@ -103,12 +103,12 @@ def _(size: int, batched: list[bool], flags: Array) -> tuple[Flag, bool]:
 
 
 @custom_vmap
-def _in_this_lane(flag: Flag) -> Flag:
+def in_this_lane(flag: Flag) -> Flag:
     """For a flag that holds `in_any_lane`: a constant, which costs nothing; under `vmap`, each lane's own flag."""
     return jnp.bool(True)
 
 
-@_in_this_lane.def_vmap
+@in_this_lane.def_vmap
 def _(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return flags, True
 
@@ -130,6 +130,12 @@ def _(size: int, batched: list[Any], state: Any, like: Any) -> tuple[Any, Any]:
     return jax.tree.map(widened, state, batched[0]), jax.tree.map(lambda _: True, state)
 
 
+def repeat(times: int, turn: Callable[[Count, State], State], state: State) -> State:
+    """`lax.fori_loop` from 0, for a loop that may run in lanes. They have no rule for the scan that JAX would make."""
+    first = (jnp.int32(0), state)
+    return lax.while_loop(lambda last: last[0] < times, lambda last: (last[0] + 1, turn(*last)), first)[1]
+
+
 def when(condition: Flag, update: Callable[[State], State], state: State) -> State:
     """`update(state)` if `condition` holds, otherwise `state`. The work is skipped unless some lane needs it.
 
@@ -138,7 +144,7 @@ def when(condition: Flag, update: Callable[[State], State], state: State) -> Sta
     """
 
     def updated() -> State:
-        return select(_in_this_lane(condition), update(state), state)
+        return select(in_this_lane(condition), update(state), state)
 
     return lax.cond(in_any_lane(condition), updated, lambda: state)
 

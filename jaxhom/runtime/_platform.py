@@ -5,8 +5,10 @@ both kinds, and JAX chooses when it lowers the program.
 """
 
 import functools
+import math
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
@@ -34,6 +36,19 @@ def for_platform(fn: Callable[..., Result], *arguments: Any) -> Result:
     likely = jax.jit(functools.partial(fn, on_cpu=here))
     other = traced_when_lowered(functools.partial(fn, on_cpu=not here), likely.eval_shape(*arguments))
     return by_platform(*arguments, cpu=likely if here else other, accelerator=other if here else likely)
+
+
+def free_memory() -> float:
+    """Bytes that may still be taken on the host, within a container's limit too, and on the device."""
+    limits = [math.inf]
+    if (report := Path("/proc/meminfo")).exists():
+        limits += [1024 * int(line.split()[1]) for line in report.read_text().splitlines() if "MemAvailable" in line]
+    elif hasattr(os, "sysconf"):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2)
+    for limit in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        if limit.exists() and (text := limit.read_text().strip()).isdigit():
+            limits.append(max(int(text) - 2**30, int(text) / 4))  # the process itself takes some
+    return min(*limits, (jax.devices()[0].memory_stats() or {}).get("bytes_limit", math.inf))
 
 
 def home_of(tree: Any) -> Any:

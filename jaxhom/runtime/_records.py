@@ -22,19 +22,18 @@ def is_readable(record: Any) -> bool:
     return all(map(is_at_hand, jax.tree.leaves(record)))
 
 
-def show(name: str, fields: dict[str, Any], indent: str = "") -> str:
+def show(name: str, fields: dict[str, Any]) -> str:
     """A field on each line, with its values."""
 
     def line(key: str, value: Any) -> str:
-        start = f"{indent}  {key}="
+        start = f"  {key}="
         if dataclasses.is_dataclass(value):
-            inner = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-            value = show(type(value).__name__, inner, indent + "  ")
+            value = repr(value).replace("\n", "\n  ")
         elif not isinstance(value, str):
             value = np.array2string(np.asarray(value), separator=", ", threshold=_MOST_SHOWN, prefix=start)
         return f"{start}{value},\n"
 
-    return f"{name}(\n{''.join(line(key, value) for key, value in fields.items() if value is not None)}{indent})"
+    return f"{name}(\n{''.join(line(key, value) for key, value in fields.items() if value is not None)})"
 
 
 def exportable(cls: Record, version: int = 1) -> Record:

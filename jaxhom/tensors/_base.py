@@ -13,7 +13,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..runtime import Count, Flag, Scalar, Vector, common_dtype, detached, matmul, own_dtype, real_array, without_marks
+from ..runtime import (
+    Count,
+    Flag,
+    Scalar,
+    Vector,
+    common_dtype,
+    detached,
+    free_memory,
+    matmul,
+    own_dtype,
+    real_array,
+    without_marks,
+)
+
+Dense = Float[Array, "n ..."]
 
 _MODERATE = 512  # unknowns
 _AFFORDABLE = 2**25  # numbers that `jax.jacfwd` may hold at once
@@ -102,8 +116,8 @@ def suits_dense_jacobian(n: int, product_cost: int) -> bool:
 class Tensor(eqx.Module):
     """A tensor of order m and dimension n. Calling it on a vector x gives A x^(m-1).
 
-    Every kind of tensor is a pytree and derives from this class. `n`, `order`, `dtype` and the call are public. The
-    other members serve the solvers and may change.
+    Every kind of tensor is a pytree and derives from this class. `n`, `order`, `dtype`, `todense` and the call are
+    public. The other members serve the solvers and may change.
 
     Example:
         >>> import jaxhom
@@ -130,6 +144,28 @@ class Tensor(eqx.Module):
         product = _compiled_product if self.traits.entries_known else _product
         return without_marks(product, (self.astype(dtype), detached(x, dtype)))
 
+    def todense(self) -> Dense:
+        """All entries, as an array of shape (n, ..., n).
+
+        Raises:
+            MemoryError: before anything is allocated, if the array and one temporary like it would not fit.
+            TypeError: for a `FunctionTensor`, whose entries are not known.
+
+        Example:
+            >>> import jaxhom
+            >>> jaxhom.shifted(3, jaxhom.SparseTensor([[0, 1]], [2.0], n=2)).todense().tolist()
+            [[3.0, -2.0], [0.0, 3.0]]
+        """
+        if not self.traits.entries_known:
+            raise TypeError("the entries of a FunctionTensor are not known; call it instead: A(x) is A x^(m-1)")
+        dtype = common_dtype(self.dtype)
+        if self.n**self.order > (room := free_memory() / (2 * dtype.itemsize)):
+            raise MemoryError(
+                f"the dense tensor would have {self.n}^{self.order} entries, but there is room for about {room:.2g}; "
+                "A(x) gives A x^(m-1) without forming it"
+            )
+        return _written_out(self.astype(dtype))
+
     @property
     def dtype(self) -> np.dtype | None:
         """The dtype of the stored numbers."""
@@ -150,6 +186,10 @@ class Tensor(eqx.Module):
     @abc.abstractmethod
     def contract(self, x: Vector) -> Vector:
         """A x^p, for x of the tensor's dtype."""
+
+    def written_out(self) -> Dense:
+        """`todense` without its checks."""
+        raise NotImplementedError
 
     def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
         """A x^p and its Jacobian. Unless `exact`, a tensor may reuse part of `previous` and declare the drift."""
@@ -196,6 +236,7 @@ def _product(pair: tuple[Tensor, Vector]) -> Vector:
 
 
 _compiled_product = jax.jit(_product, inline=True)
+_written_out = jax.jit(lambda A: A.written_out())
 
 
 def _needs_shift(tensor: Tensor) -> TypeError:
@@ -206,6 +247,21 @@ def least_stored(B: Tensor) -> Scalar:
     """The least number that B stores, or 1 if that is less. For `(array < 0).any()`, XLA would store every flag."""
     minima = [jnp.min(array, initial=1) for array in B.stored().values()]
     return functools.reduce(jnp.minimum, minima, jnp.array(1.0))
+
+
+def sum_of_outer_products(factors: Sequence[Float[Array, "n rank"]]) -> Dense:
+    """Σ_r factors[0][:, r] ⊗ ... ⊗ factors[-1][:, r], n terms at a time, so that no array is larger than the result."""
+    n, rank = factors[0].shape
+    blocks = [jnp.pad(factor, ((0, 0), (0, -rank % n))).T.reshape(-1, n, n) for factor in factors]
+
+    def outer(left: Array, right: Array) -> Array:
+        return (left[:, :, None] * right[:, None, :]).reshape(n, -1)
+
+    def add(total: Array, block: list[Array]) -> tuple[Array, None]:
+        return total + matmul(block[0].T, functools.reduce(outer, block[1:])), None
+
+    total = jnp.zeros((n, n ** (len(factors) - 1)), factors[0].dtype)
+    return jax.lax.scan(add, total, blocks)[0].reshape((n,) * len(factors))
 
 
 def leaving_one_out(slots: list[Array], weights: Array) -> list[Array]:

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..runtime import Flag, Vector, common_dtype, float_array, matmul, own_dtype
-from ._base import Linearisation, Tensor, Traits, leaving_one_out
+from ._base import Dense, Linearisation, Tensor, Traits, leaving_one_out, sum_of_outer_products
 
 PerTerm = Float[Array, " rank"]
 
@@ -69,6 +69,9 @@ class CPTensor(Tensor):
 
     def stored(self) -> dict[str, Array]:
         return {**{f".factors[{k}]": factor for k, factor in enumerate(self.factors)}, ".weights": self.weights}
+
+    def written_out(self) -> Dense:
+        return sum_of_outer_products([self.factors[0] * self.weights[None, :], *self.factors[1:]])
 
     def _sums(self, x: Vector) -> list[PerTerm]:
         """What x puts into each slot of each rank-one term."""

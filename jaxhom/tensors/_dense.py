@@ -8,12 +8,12 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from .._results import Status, first_status
 from ..runtime import Count, Flag, Scalar, Vector, float_array
 from ._alternate import both_halves, next_half
-from ._base import Linearisation, Tensor, Traits
+from ._base import Dense, Linearisation, Tensor, Traits
 from ._contract import Unfolded, contract, expand, is_tiny, matvec, split
 
 _LARGE = 2**20  # entries; above this a tensor leaves the cache, and reading it is what costs time
@@ -29,7 +29,7 @@ class DenseTensor(Tensor):
         [14.  4.]
     """
 
-    array: Float[Array, "n ..."]
+    array: Dense
 
     def __init__(self, array: Any) -> None:
         self.array = float_array(array, "the tensor")
@@ -68,6 +68,11 @@ class DenseTensor(Tensor):
 
     def stored(self) -> dict[str, Array]:
         return {"": self.array}
+
+    def todense(self) -> Dense:
+        return self.array
+
+    written_out = todense
 
     def contract(self, x: Vector) -> Vector:
         return contract(self._unfolded, x, self.order - 1)

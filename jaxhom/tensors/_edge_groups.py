@@ -1,6 +1,7 @@
 """The edges of a hypergraph as a few rectangular arrays."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import equinox as eqx
@@ -10,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ..runtime import Vector, on_device
-from ._base import Entries
+from ._base import Dense, Entries
 from ._coordinates import gather, row_sums
 from ._edge_series import Members, Present, series_work
 
@@ -56,6 +57,21 @@ def block_entries(groups: Sequence[Group], blocks: Sequence[Float[Array, "width 
         return Entries(*map(jnp.ravel, jnp.broadcast_arrays(group.nodes[None], group.nodes[:, None], block)))
 
     return Entries.sum(*map(entries, groups, blocks))
+
+
+def add_entries(dense: Dense, group: Group, weights: Float[Array, " edges"]) -> Dense:
+    """An edge of k nodes shares k times its weight among the ways to fill all slots with just those nodes."""
+    m, width = dense.ndim, len(group.nodes)
+    ways = [sum((-1) ** j * math.comb(k, j) * (k - j) ** m for j in range(k + 1)) for k in range(1, width + 1)]
+    shares = weights * jnp.array([k / count for k, count in enumerate(ways, 1)], weights.dtype)[group.sizes - 1]
+
+    def add(way: Array, dense: Dense) -> Dense:
+        members = jnp.stack(jnp.unravel_index(way, (width,) * m))  # which of its nodes an edge puts into each slot
+        is_used = (members[None, :] == jnp.arange(width)[:, None]).any(axis=1)
+        fits = (is_used[:, None] == group.present).all(axis=0)
+        return dense.at[tuple(group.nodes[members])].add(jnp.where(fits, shares, 0))
+
+    return jax.lax.fori_loop(0, width**m, add, dense)
 
 
 def _widths(sizes: np.ndarray, m: int) -> list[int]:

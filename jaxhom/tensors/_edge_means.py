@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..runtime import Flag, Vector, is_traced
-from ._base import Linearisation, Tensor, Traits
+from ._base import Dense, Linearisation, Tensor, Traits, sum_of_outer_products
 from ._edge_input import distinct_members
 from ._grouping import Grouping
 
@@ -65,6 +65,13 @@ class EdgeMeans(Tensor):
 
     def stored(self) -> dict[str, Array]:
         return {".shares": self.shares}
+
+    def written_out(self) -> Dense:
+        by_node, by_edge = self.memberships.by_node, self.memberships.by_edge
+        places = by_node.spread(jnp.arange(self.n)), by_edge.spread(jnp.arange(by_edge.count))
+        nothing = jnp.zeros((self.n, by_edge.count), self.shares.dtype)
+        shares, means = nothing.at[places].add(self.shares), nothing.at[places].add(by_edge.spread(1 / self.sizes))
+        return sum_of_outer_products([shares, *[means] * (self.order - 1)])
 
     def _edge_sums(self, x: Vector) -> PerEdge:
         return self.memberships.by_edge.sums(self.memberships.by_node.spread(x))

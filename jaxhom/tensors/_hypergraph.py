@@ -13,9 +13,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from ..runtime import Flag, Vector, default_float, float_array, whole_number
-from ._base import Entries, Linearisation, Tensor, Traits
+from ._base import Dense, Entries, Linearisation, Tensor, Traits
 from ._coordinates import SHORT_ROW, gather
-from ._edge_groups import Group, block_entries, group_edges, node_sums
+from ._edge_groups import Group, add_entries, block_entries, group_edges, node_sums
 from ._edge_input import distinct_members, listed_edges, listed_weights
 from ._edge_series import Members, edge_terms, fold
 from ._incidence import SharedEdges, is_connected
@@ -144,6 +144,12 @@ class HypergraphTensor(Tensor):
 
     def stored(self) -> dict[str, Array]:
         return {".weights": self.weights}
+
+    def written_out(self) -> Dense:
+        dense = jnp.zeros((self.n,) * self.order, self.weights.dtype)
+        for group in self._groups:
+            dense = add_entries(dense, group, group.weights(self.weights))
+        return dense
 
     def _contributions(self, group: Group, members: Members) -> Members:
         return edge_terms(members, group.sizes, group.weights(self.weights), self.order, group.smallest)

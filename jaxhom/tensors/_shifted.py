@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from .._results import Status, first_status
 from ..runtime import Count, Flag, Vector, float_array, own_dtype
-from ._base import Entries, Linearisation, Tensor, Traits, least_stored
+from ._base import Dense, Entries, Linearisation, Tensor, Traits, least_stored
 from ._foreign import as_tensor
 
 
@@ -62,6 +62,9 @@ class Shifted(Tensor):
 
     def astype(self, dtype: np.dtype) -> Self:
         return type(self)(self.s.astype(dtype), self.B.astype(dtype))
+
+    def written_out(self) -> Dense:
+        return (0 - self.B.written_out()).at[np.diag_indices(self.n, self.order)].add(self.s)  # -B would hold -0.0
 
     def contract(self, x: Vector) -> Vector:
         return self.s * x ** (self.order - 1) - self.B.contract(x)

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from .._results import Status, first_status
 from ..runtime import Count, Flag, Scalar, Vector, float_array, is_traced, on_device, whole_number
-from ._base import Entries, Linearisation, Tensor, Traits, leaving_one_out
+from ._base import Dense, Entries, Linearisation, Tensor, Traits, leaving_one_out
 from ._coordinates import SHORT_ROW, gather, row_sums
 from ._patterns import is_grid_like, is_wide_mesh
 
@@ -90,6 +90,9 @@ class SparseTensor(Tensor):
 
     def stored(self) -> dict[str, Array]:
         return {"": self.values}
+
+    def written_out(self) -> Dense:
+        return jnp.zeros((self.n,) * self.order, self.values.dtype).at[tuple(self.indices.T)].add(self.values)
 
     def _slots(self, x: Vector) -> list[Values]:
         """What x puts into each slot of each entry."""

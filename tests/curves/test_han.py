@@ -1,11 +1,15 @@
 """Han's method: its curve, its reach, and the counts of his Table 1."""
 
+import functools
+
+import jax
 import numpy as np
 import pytest
 
 import jaxhom
-from experiments import families, han_table, tools
+from experiments import families, han_table
 from jaxhom import EulerNewton, Status
+from jaxhom.runtime import _chunks, free_memory
 from tests.checks import assert_refused, relative_error, thorough
 
 PAPER = EulerNewton(stop="paper")
@@ -46,6 +50,34 @@ def test_a_faint_b_whose_curve_rises_within_less_than_eps_of_0(dtype, faint):
     A, b = families.minus(1, B).astype(dtype), np.array([1, *[faint] * 5], dtype)
     solution = jaxhom.solve(A, b, method=EulerNewton())
     assert relative_error(solution.x, np.ones(6)) <= solution.error_bound
+
+
+@pytest.mark.parametrize("m", [3, thorough(4), thorough(6)])
+def test_the_default_limit_reaches_the_faintest_b_that_the_manual_promises(m):
+    B, i = np.zeros((6,) * m), np.arange(1, 6)
+    B[(*[i] * (m - 1), i - 1)] = 0.9  # x_i = 0.9 x_(i-1), but for the faint b
+    solution = jaxhom.solve(families.minus(1, B), np.array([1, *[1e-100] * 5]), method=EulerNewton())
+    assert relative_error(solution.x, 0.9 ** np.arange(6)) <= solution.error_bound
+
+
+@pytest.mark.parametrize(("n", "method"), [(4, EulerNewton()), thorough(7, PAPER), thorough(13, EulerNewton())])
+def test_a_batch_takes_the_steps_of_its_single_systems(n, method, monkeypatch):
+    """Some end early, late or badly, and none may disturb another in its chunk."""
+    rng, in_lanes, map_in_lanes = np.random.default_rng(0), [], _chunks.map_in_lanes
+    monkeypatch.setattr(_chunks, "map_in_lanes", lambda *arguments: in_lanes.append(1) or map_in_lanes(*arguments))
+    systems = [families.near_singular(rng, 3, n, gap) for gap in 10 ** rng.uniform(-6, 0, 300)]
+    A, b = map(np.stack, zip(*systems, strict=True))
+    b[1, 0], b[2, 0], A[3] = -1, 0, families.minus(n * n / 2, np.ones((n, n, n)))
+    solve = functools.partial(jaxhom.solve, method=method, max_steps=60, throw=False)
+    batch = jax.jit(jax.vmap(solve))(A, b)
+    assert bool(in_lanes) == (n < 12)
+    assert batch.status[1:4].tolist() == [Status.NEGATIVE_B, Status.ZERO_IN_B, Status.NOT_M_TENSOR]
+    assert batch.success.sum() > 100
+    for k in [0, *range(4, 300, 7)]:
+        alone = solve(A[k], b[k])
+        assert batch.status[k] == alone.status and abs(batch.stats.evaluations[k] - alone.stats.evaluations) <= 1
+        assert batch.stats.predictor_steps[k] == alone.stats.predictor_steps
+        assert not alone.success or relative_error(batch.x[k], alone.x) <= batch.error_bound[k] + alone.error_bound
 
 
 def test_the_units_follow_the_curve():
@@ -117,7 +149,7 @@ def test_the_papers_steps_shorten_only_when_the_corrector_fails():
 )
 def test_the_papers_counts(largest, seeds):
     rows = [row for row in han_table.PAPER if row[1] ** row[0] <= largest]
-    if tools.free_memory() < max(han_table.bytes_needed(m, n) for m, n, *_ in rows):
+    if free_memory() < max(han_table.bytes_needed(m, n) for m, n, *_ in rows):
         pytest.skip("too little free memory for the largest row")
     for seed in seeds:
         stats = [jaxhom.solve(*jaxhom.problems.han(m, n, seed), method=PAPER).stats for m, n, *_ in rows]

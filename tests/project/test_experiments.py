@@ -37,7 +37,8 @@ EXPECTED = {
     "benchmark.layers": (r"(?s)4 of n = 3 +\| \d.*30 random edges.* \| 1 +\| \de-1[2-6] +\| [23]\d\d ", False),
     "hard_systems": (r"MonotoneNewton +\| 8 +\| 0 +\| 0 ", False),
     "benchmark.__main__": (
-        r"(?s)dense.*batch.*Han's method on.*gradient.*sparse.*PyAMG.*centrality.*plain it.*solve, m = 3, n = 10 +\|",
+        r"(?s)dense.*batch.*Han's method on.*PageRank.*gradient.*sparse.*PyAMG.*centrality.*plain it.*"
+        r"solve, m = 3, n = 10 +\|",
         True,
     ),
 }

@@ -95,6 +95,40 @@ def test_solution_gradient_and_statuses_under_jit_and_vmap(kind):
     assert (by_s[np.array([2, 3, 5])] == 0).all()
 
 
+def test_todense(kind):
+    parameters, make, write_out, B, _ = kind
+    tensor, s = make(parameters), np.arange(1.0, N + 1)
+    if isinstance(tensor, jaxhom.FunctionTensor):
+        with pytest.raises(TypeError, match="entries of a FunctionTensor are not known"):
+            jaxhom.shifted(s, tensor).todense()
+        return
+    assert_close(tensor.todense(), B)
+    assert_close(jaxhom.shifted(s, tensor).todense(), families.minus(s, B))
+    gradient = jax.jit(jax.grad(lambda parameters: (make(parameters).todense() * B).sum()))(parameters)
+    assert_close(gradient, jax.vjp(write_out, parameters)[1](B)[0])
+
+
+@pytest.mark.parametrize(
+    "tensor",
+    [
+        jaxhom.HypergraphTensor([[0, 1, 2, 3, 4], [1, 2], [0, 3, 5], [2], [2, 1]], [1, 2, 3, 4, 5]),
+        jaxhom.CPTensor(list(rng.random((4, N, 2 * N + 1)).astype(np.float32))),
+        jaxhom.CPTensor(list(rng.random((2, N, 1)))),
+        jaxhom.shifted(2, jaxhom.SparseTensor(np.zeros((0, 4), int), [], N)),
+    ],
+)
+def test_todense_at_other_orders(tensor):
+    dense = tensor.todense()
+    assert dense.shape == (N,) * tensor.order and dense.dtype == tensor.dtype
+    np.testing.assert_allclose(families.contract(np.asarray(dense), b), tensor(b), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("n", "m"), [(100_000, 3), (1000, 200)])
+def test_todense_refuses_what_would_not_fit(n, m):
+    with pytest.raises(MemoryError, match=rf"{n}\^{m} entries"):
+        jaxhom.shifted(2, jaxhom.SparseTensor([[0] * m], [1.0], n)).todense()
+
+
 @pytest.mark.thorough
 def test_hans_method_in_a_batch(kind):
     parameters, make, _, B, rho = kind
