@@ -39,6 +39,7 @@ def _call(name: str, *sizes: int) -> Callable[[], Any]:
         "solve_batch": jaxhom.solve_batch,
         "jit(solve)": jax.jit(jaxhom.solve),
         "jit(vmap(solve))": jax.jit(jax.vmap(jaxhom.solve)),
+        "jit(vmap(EulerNewton))": jax.jit(jax.vmap(functools.partial(jaxhom.solve, method=jaxhom.EulerNewton()))),
         "gradient": _gradient_in_shared_tensor(lambda A, b: jaxhom.solve(A, b).x),
         "optimistix gradient": _gradient_in_shared_tensor(peers.optimistix_from_above),
         "optimistix": jax.jit(peers.optimistix_from_above),
@@ -103,6 +104,8 @@ def _pairs(folder: Path) -> Iterator[_Pair]:
         ("solve_batch", "vmapped optimistix", (16_384, 3, 10), 1.5),
         ("jit(vmap(solve))", "vmapped optimistix", (16_384, 3, 10), 2),
         ("jit(vmap(solve))", "vmapped optimistix", (1024, 3, 32), 2),
+        ("jit(vmap(EulerNewton))", "vmapped optimistix", (65_536, 3, 4), 2.5),
+        ("jit(vmap(EulerNewton))", "vmapped optimistix", (16_384, 3, 10), 2.5),
         ("gradient", "optimistix gradient", (1024, 3, 10), 2),
         ("gradient", "optimistix gradient", (1024, 3, 32), 2),
     ]:

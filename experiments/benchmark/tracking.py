@@ -14,7 +14,7 @@ from .race import Entrant, Race
 TITLE = "Batches of `track`"
 DAMPING = 0.85
 CONCENTRATION = 0.3  # of the Dirichlet distribution of each column of R
-SWEEPS = 300  # of the plain iteration that gives the reference; these problems need under 100
+SWEEPS = 1000  # of the iteration that gives the reference. It takes half steps, since whole ones may oscillate
 
 
 def ends_by(method: Any, batched: Any) -> Any:
@@ -34,7 +34,8 @@ def race(curves: int, n: int) -> Race:
     R, v = rng.dirichlet(np.full(n, CONCENTRATION), (curves, n * n)).mT, rng.dirichlet(np.ones(n), curves)
     exact = v
     for _ in range(SWEEPS):
-        exact = DAMPING * np.einsum("sijk,sj,sk->si", R.reshape(-1, n, n, n), exact, exact) + (1 - DAMPING) * v
+        pairs = (exact[:, :, None] * exact[:, None, :]).reshape(curves, -1, 1)
+        exact = exact + DAMPING * (R @ pairs)[:, :, 0] + (1 - DAMPING) * v
         exact /= exact.sum(axis=1, keepdims=True)
     problems = jax.device_put((R, v))
 

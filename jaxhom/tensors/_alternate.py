@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from ..runtime import Flag, Matrix, Scalar, Vector, when
+from ..runtime import Flag, Matrix, Scalar, Vector, stored, when
 from ._base import Linearisation
-from ._contract import Unfolded, expand_back, expand_front, matvec, split
+from ._contract import Unfolded, expand, expand_back, expand_front, freeze_front, matvec, split
 
 
 class Half(NamedTuple):
@@ -29,7 +29,9 @@ class Halves(NamedTuple):
 
 def both_halves(T: Unfolded, x: Vector, p: int) -> Linearisation:
     """The exact linearisation, in a form that `next_half` can continue from."""
-    back, front = Half(x, *expand_back(T, x, p)), Half(x, *expand_front(T, x, p))
+    L, R = split(p)
+    frozen = stored(freeze_front(T, x, L))  # or a GPU would transpose all of T to suit the products that follow
+    back, front = Half(x, *expand_back(T, x, p)), Half(x, *expand(frozen, x, R))
     halves = Halves(back.matrix + front.matrix, back, front, jnp.bool(False))
     return Linearisation(x, back.value, halves, jnp.zeros((), x.dtype))
 
@@ -44,8 +46,8 @@ def next_half(T: Unfolded, d: Vector, x: Vector, p: int, previous: Linearisation
     just_read = _is_at(back, previous.x) | _is_at(front, previous.x)
     must_read = ~(just_read & (move * (previous.drift + move) <= jnp.finfo(x.dtype).eps / 4))
 
-    def refresh(expand: Callable, older: Flag, half: Half) -> Half:
-        return when((exact | (must_read & older)) & ~_is_at(half, x), lambda _: Half(x, *expand(T, x, p)), half)
+    def refresh(expand_half: Callable, older: Flag, half: Half) -> Half:
+        return when((exact | (must_read & older)) & ~_is_at(half, x), lambda _: Half(x, *expand_half(T, x, p)), half)
 
     back, front = refresh(expand_back, ~back_is_newer, back), refresh(expand_front, back_is_newer, front)
     modelled = previous.value + matvec(jacobian, x - previous.x)

@@ -62,6 +62,14 @@ def test_a_batch_holds_no_copy_of_its_tensors(systems, m, n, dtype):
     assert compile_for_gpu(vmapped(), A, b).temporaries <= 0.2 * size(A)
 
 
+@pytest.mark.parametrize(("systems", "m", "n"), [(4096, 3, 32), (512, 4, 40)])
+def test_hans_method_holds_no_copy_and_factorises_once_in_a_step(systems, m, n):
+    A, b = (shape(systems, *[n] * axes) for axes in (m, 1))
+    program = compile_for_gpu(jax.vmap(lambda A, b: jaxhom.solve(A, b, method=jaxhom.EulerNewton()).x), A, b)
+    assert program.temporaries <= 0.2 * size(A) and program.step(A.size).waits == 1
+    assert sum("getrf" in instruction.attributes for instruction in program.instructions()) == 1
+
+
 @pytest.mark.parametrize(("n", "launches"), [(4, 18), (32, 26)])
 def test_a_step_is_a_few_launches_and_one_wait(n, launches):
     A, b = batch(4096, 3, n)
