@@ -72,7 +72,8 @@ def plot(results: dict[str, list[Result]]) -> Figure:
     axes.set_yticks(range(len(results)), list(results))
     axes.invert_yaxis()
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    if ratios:
+        figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure
 
 

@@ -7,10 +7,11 @@ from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import lu_factor, lu_solve
 from jaxtyping import Array
 
-from ..linear import pivoted_solve, suits_own_pivoting
+from ..linear import pivoted_solve
 from ..runtime import Matrix, Scalar, Vector, by_platform, largest_magnitude, matmul, repeat
 
 _POWER_STEPS = 8
+_SMALL = 16  # unknowns, up to which one solve for all columns is quicker than one for each power step
 
 
 def drift_between(before: Matrix, now: Matrix) -> Scalar:
@@ -20,7 +21,7 @@ def drift_between(before: Matrix, now: Matrix) -> Scalar:
     the determinant would miss two eigenvalues that change sign together, as those of two like equations do.
     """
     total, change = now + before, now - before
-    if suits_own_pivoting(len(now)):  # then one solve for all columns is quicker than one for each power step
+    if len(now) <= _SMALL:
         quotient = pivoted_solve(total, change)
         return _spectral_radius(lambda v: (quotient * v[None, :]).sum(axis=1), like=now[0])  # `matmul` has no lanes
     # On the CPU a batch goes one by one: batched LAPACK can hang jaxlib 0.10.

@@ -122,37 +122,34 @@ def _centred(system: System, x: Vector) -> tuple[System, Vector, Count]:
 def _evaluate(system: System, omega: Vector, settings: Settings, as_paper: bool, trial: Trial) -> Local:
     """Newton's correction and the tangent, from one linearisation of A and one elimination.
 
-    A point that may be the answer needs no tangent, so the vector of its error bound takes that place.
+    At t = 1 no tangent is needed. If the residual is small, the vector of the error bound takes its place.
     """
     (system, x, exponent), p = _centred(system, trial.x), system.p
-    system = system._replace(b=stored(system.b))
-    at = stored(system.A.linearise(x))
+    system, at = system._replace(b=stored(system.b)), stored(system.A.linearise(x))
     sides = system.sides(x, at.value)
-    residual = sides.residual
-    is_final = (trial.t == 1) | (trial.is_last & (residual <= settings.tol))
+    at_rounding, meets_rule = sides.residual <= system.allowance, sides.residual <= settings.tol
+    is_cut_short = trial.is_last & meets_rule
+    if as_paper:
+        norm = jnp.linalg.norm(times_power_of_two((at.value - system.b) / omega, p * exponent))
+        meets_rule = (norm <= _PAPER_TOLERANCE) | at_rounding
+    is_final = (trial.t == 1) | is_cut_short
     # At t = 1, H is the same for any divisors, and the bound needs d.
     t, divisors = jnp.where(is_final, 1, trial.t), jnp.where(is_final, system.d, omega)
 
     H, D_tH = jax.jvp(lambda t: homotopy(lambda x: at.value, system.b, x, t, divisors, p), (t,), (jnp.ones_like(t),))
     scales = row_scales(x, divisors, p)
-    for_correction, for_tangent = (_equation(-part * scales) for part in (H, D_tH))
-    second = select(is_final, bound_equation(system, sides), for_tangent)
-    rhs, tolerance = map(jnp.stack, zip(for_correction, second, strict=True))
+    for_tangent = _equation(jnp.where(is_final, 0, -D_tH * scales))
+    second = select(is_final & (meets_rule | is_cut_short), bound_equation(system, sides), for_tangent)
+    rhs, tolerance = map(jnp.stack, zip(_equation(-H * scales), second, strict=True))
     (correction, tangent), converged = settings.ladder.solve_each(jacobian(system.A, at, divisors, t), rhs, tolerance)
-    in_range = ((x > 0) & jnp.isfinite(rhs).all(axis=0)).all()
 
+    in_range = ((x > 0) & jnp.isfinite(rhs).all(axis=0)).all()
     size = largest_magnitude(jnp.where(correction > (-1 if as_paper else -1 / p), correction, jnp.inf))
-    sound = in_range & converged & (size < jnp.inf)
-    short, at_rounding = size < _SHORT_CORRECTION, residual <= system.allowance
-    if as_paper:
-        small = jnp.linalg.norm(times_power_of_two(H / omega, p * exponent)) <= _PAPER_TOLERANCE
-        solved = (small & short) | at_rounding
-    else:
-        solved = (residual <= settings.tol) & (short | at_rounding)
+    sound, short = in_range & converged & (size < jnp.inf), size < _SHORT_CORRECTION
     return Local(
         correction=correction,
         tangent=tangent,
-        solved=in_range & solved,
+        solved=in_range & meets_rule & (short | at_rounding),
         near=sound & ~is_final & (size <= (_PAPER_CLOSE if as_paper else _CLOSE / p**0.5)),
         hopeful=sound & ((trial.corrections < _MOST_CORRECTIONS) | (short & is_final)),
         findings=_Findings(at, exponent, in_range, converged, w=tangent),

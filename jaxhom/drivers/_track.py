@@ -22,6 +22,7 @@ from ..runtime import (
     compiled,
     count_numbers,
     for_platform,
+    is_split,
     is_vmapped,
     map_in_chunks,
     traced_when_lowered,
@@ -84,7 +85,10 @@ def _follow_many(shared: Curve, stacked: Curve, options: CurveOptions, on_cpu: b
         return _follow(eqx.combine(shared, own), options)
 
     footprint = _footprint(shared, stacked, options)
-    return map_in_chunks(follow, stacked, footprint, chunk_under_vmap(stacked, footprint, on_cpu), on_cpu)
+    chunk = chunk_under_vmap(stacked, footprint, on_cpu)
+    if on_cpu and not (is_split(stacked) or footprint.has_lanes(chunk, on_cpu) or footprint.shares_much):
+        return lax.map(follow, stacked)  # LAPACK takes one matrix at a time, so a chunk would only wait for its slowest
+    return map_in_chunks(follow, stacked, footprint, chunk, on_cpu)
 
 
 def _footprint(shared: Curve, stacked: Curve, options: CurveOptions) -> Footprint:

@@ -11,7 +11,7 @@ from ..runtime import Count, Flag, Matrix, Vector, by_platform, matmul, repeat, 
 from ..tensors import Entries
 from ._base import LinearSolver, Operator
 
-_SMALL = 17  # unknowns, up to which a CPU eliminates a batch together faster than LAPACK does one by one
+_SMALL = 9  # unknowns, up to which a CPU eliminates a batch together faster than LAPACK does one by one
 
 
 def suits_own_pivoting(n: int) -> bool:
@@ -39,12 +39,12 @@ def _gauss_jordan(matrix: Matrix, rhs: Array) -> Array:
         take = functools.partial(lax.dynamic_slice_in_dim, start_index=k, slice_size=1, allow_negative_indices=False)
         column = take(table[0], axis=1)
         sizes = jnp.where(rows >= k, jnp.abs(column), -1)
-        is_pivot = rows == stored(jnp.where(sizes == sizes.max(), rows, k).max())
-        inverse = 1 / jnp.where(is_pivot, column, 0).sum()
+        is_pivot = rows == stored(jnp.where(sizes < sizes.max(), n - 1, jnp.maximum(rows, k)).min())
+        pivot = stored(jnp.where(is_pivot, column, 0).sum())
         swapped = stored(jnp.where(is_pivot, take(column, axis=0), column))
 
         def update(part: Array) -> Array:
-            row = stored(jnp.where(is_pivot, part, 0).sum(axis=0, keepdims=True) * inverse)
+            row = stored(jnp.where(is_pivot, part, 0).sum(axis=0, keepdims=True) / pivot)
             return jnp.where(rows == k, row, jnp.where(is_pivot, take(part, axis=0), part) - swapped * row)
 
         return update(table[0]), update(table[1])

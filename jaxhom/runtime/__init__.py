@@ -53,6 +53,6 @@ from ._platform import CORES, by_platform, for_platform, free_memory, home_of, l
 from ._programs import Jitted, compiled, with_reusable_functions
 from ._records import exportable, is_readable, show
 from ._rows import join_rows, rounded_up, take_rows
-from ._sharding import placed_automatically
+from ._sharding import is_split, placed_automatically
 from ._threads import in_threads, interruptibly
 from ._varying import without_marks

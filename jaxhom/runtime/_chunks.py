@@ -37,11 +37,16 @@ class Footprint(NamedTuple):
     tiny: bool  # whether all its kernels are written out term by term, so that it can have a vector lane
     wide: bool  # whether its solver gains from wide chunks
 
+    @property
+    def shares_much(self) -> bool:
+        """Whether a CPU gains by reading the shared arrays once for a whole chunk."""
+        return self.shared > _CPU_CACHE
+
     def chunk(self, on_cpu: bool) -> int:
         """How many systems to solve at once."""
         if not on_cpu:
             return max(1, _ACCELERATOR // self.each)
-        budget = _CPU_SHARING if self.shared > _CPU_CACHE else _CPU_WIDE if self.wide else _CPU_CACHE
+        budget = _CPU_SHARING if self.shares_much else _CPU_WIDE if self.wide else _CPU_CACHE
         if self.tiny:
             fitting = min(budget // self.each, _LANE_CACHE // self.tensor_workspace)
             return max((lanes for lanes in _CPU_LANES if lanes <= fitting), default=_CPU_LANES[0])

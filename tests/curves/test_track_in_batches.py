@@ -16,7 +16,7 @@ METHODS = [jaxhom.EulerNewton(), jaxhom.Arclength()]
 
 
 @pytest.mark.parametrize(
-    ("n", "method"), [(3, METHODS[0]), thorough(3, METHODS[1]), thorough(17, METHODS[0]), thorough(17, METHODS[1])]
+    ("n", "method"), [(3, METHODS[0]), thorough(3, METHODS[1]), thorough(9, METHODS[0]), thorough(9, METHODS[1])]
 )
 def test_pagerank(n, method, monkeypatch):
     rng, in_lanes, map_in_lanes = np.random.default_rng(0), [], _chunks.map_in_lanes
@@ -30,7 +30,7 @@ def test_pagerank(n, method, monkeypatch):
         return jaxhom.track(pagerank.homotopy(R, 0.9, v), start, method=method, throw=False)
 
     batch = jax.jit(jax.vmap(end))(R, v, start)
-    assert bool(in_lanes) == (n == 3)
+    assert bool(in_lanes) == (n + (method == METHODS[1]) <= 9)
     assert batch.status[1:3].tolist() == [Status.NON_FINITE, Status.BAD_START]
     assert all(pagerank.is_solved(R[k], 0.9, v[k], np.asarray(batch.x[k])) for k in range(3, curves))
     for k in range(0, curves, 29):
@@ -67,6 +67,17 @@ def test_gradients_paths_and_nested_batches():
     assert_close(slopes, 0.5 / np.sqrt(1 + a))
 
 
+@pytest.mark.thorough
+def test_curves_that_share_a_large_array():
+    weights = np.full((12, 12_000), 1 / 12_000)
+
+    def end(a):
+        return jaxhom.track(lambda x, t: x**2 - 1 - t * (weights @ jnp.full(12_000, a)), jnp.ones(12)).x[0]
+
+    a = np.linspace(1, 3, 100)
+    assert_close(jax.vmap(end)(a), np.sqrt(1 + a))
+
+
 def test_a_homotopy_may_name_the_axis_of_vmap():
     def end(a):
         return jaxhom.track(lambda x, t: x - t * (a + jax.lax.axis_index("curves").astype(float)), jnp.zeros(1)).x[0]
@@ -74,7 +85,7 @@ def test_a_homotopy_may_name_the_axis_of_vmap():
     assert_close(jax.vmap(end, axis_name="curves")(np.ones(300)), 1 + np.arange(300.0))
 
 
-@pytest.mark.parametrize("n", [1, 5, 17, 18])
+@pytest.mark.parametrize("n", [1, 5, 9, 10])
 def test_the_elimination_pivots(n):
     """Whole numbers with many ties, and zeros on the diagonal."""
     rng = np.random.default_rng(n)
