@@ -101,7 +101,7 @@ def _footprint(shared: Curve, stacked: Curve, options: CurveOptions) -> Footprin
         each=count_numbers(stacked, from_axis=1) + workspace + _MATRICES * n * n,
         tensor_workspace=workspace,
         seldom_used=0,
-        tiny=suits_own_pivoting(n + options.by_arclength),
+        tiny=suits_own_pivoting(n + options.by_arclength) and H.suits_lanes,
         wide=False,
     )
     return footprint.with_path(n * options.max_steps) if options.save_path else footprint

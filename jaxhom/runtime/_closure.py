@@ -22,6 +22,8 @@ from ._jaxprs import split_constants
 from ._snapshot import snapshot, tracing_users_code
 from ._varying import evaluate_marked, like_varying, varying_axes
 
+_CONTROL_FLOW = ("while", "scan", "cond", "custom_vmap_call")
+
 
 class Closure(eqx.Module):
     """`fn`, traced for `arguments`. Its result has the shape of its first argument, and that argument's dtype."""
@@ -95,6 +97,12 @@ class Closure(eqx.Module):
         return bool(self.program.jaxpr.effects)
 
     @property
+    def suits_lanes(self) -> bool:
+        """Not with a loop or a branch: a library may rely on `vmap` to keep one condition for the whole batch."""
+        has_control_flow = any(_uses(self.program.jaxpr, step) for step in _CONTROL_FLOW)
+        return not has_control_flow and all(map(_holds_real_numbers, jax.tree.leaves(self)))
+
+    @property
     def largest_array(self) -> int:
         """The size of the largest array that the function is seen to compute."""
         shapes = [getattr(result.aval, "shape", ()) for step in self.program.jaxpr.eqns for result in step.outvars]
@@ -108,6 +116,11 @@ def _check_varying_alike(constants: list[Array], axes: frozenset[str], name: str
             f"inside shard_map, {name} closes over arrays of which only some vary along {sorted(axes)}; "
             'mark the others with jax.lax.pcast(array, axes, to="varying")'
         )
+
+
+def _holds_real_numbers(array: Array) -> bool:
+    others = (jnp.complexfloating, jax.dtypes.extended)  # the latter are random keys
+    return array.size != 0 and not any(jax.dtypes.issubdtype(array.dtype, kind) for kind in others)
 
 
 def _uses(program: Any, primitive: str) -> bool:

@@ -1,5 +1,6 @@
 """Under `vmap`, `track` goes in chunks and lanes, and gives what it gives for each curve alone."""
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -76,6 +77,24 @@ def test_curves_that_share_a_large_array():
 
     a = np.linspace(1, 3, 100)
     assert_close(jax.vmap(end)(a), np.sqrt(1 + a))
+
+
+VALUES = np.linspace(1, 2, 40)
+UNUSUAL = {
+    "a random key": (lambda key: jax.random.uniform(key), jax.random.split(jax.random.key(0), 40)),
+    "complex numbers": (lambda z: jnp.abs(z), VALUES * 1j),
+    "an empty array": (lambda empty: empty.sum() + 1, np.zeros((40, 0))),
+    "a check of Equinox": (lambda a: eqx.error_if(a, a < 0, "negative"), VALUES),
+    "a solve": (lambda a: jaxhom.solve([[2.0]], a[None], method=jaxhom.Descent()).x[0], VALUES),
+    "a loop": (lambda a: jax.lax.while_loop(lambda v: v < 5, lambda v: v * 1.1, a), VALUES),
+}
+
+
+@pytest.mark.parametrize("name", [name if name == "a random key" else thorough(name) for name in UNUSUAL])
+def test_a_homotopy_may_hold(name):
+    height, arguments = UNUSUAL[name]
+    ends = jax.vmap(lambda own: jaxhom.track(lambda x, t: x**2 - 1 - t * height(own), jnp.ones(1)).x[0])(arguments)
+    assert_close(ends, np.sqrt(1 + jax.vmap(height)(arguments)))
 
 
 def test_a_homotopy_may_name_the_axis_of_vmap():
