@@ -139,6 +139,7 @@ def judge(
     enough = jnp.where(contracts, goal, min(eps**0.5, CLOSE)) if tol is None else tol
     resolved = is_within(goal, trial.x) | (~patient & (size <= enough))
     noise = jnp.where(patient, 0, memory.size)  # one correction alone may be small by chance
+    estimate = jnp.maximum(_estimate(trial.x, correction, scale), noise)
     first_size = jnp.where(memory.first_size > 0, memory.first_size, largest_magnitude(trial.anchor.x[:n]))
     offset = jnp.where(trial.starting & from_zero, reached, memory.offset)
     has_no_size = from_zero & (size < jnp.inf)
@@ -149,9 +150,7 @@ def judge(
         near=jnp.where(trial.starting, (size <= CLOSE) | has_no_size, on_course & settled & (size <= close)),
         hopeful=on_course & jnp.where(predicted, (size <= _OVERSHOOT * _AIM) | has_no_size, converges),
         strain=jnp.where(predicted, size / _AIM, drift / _SETTLED),
-        findings=Findings(
-            trial.x + correction, jnp.abs(H).max(), jnp.maximum(_estimate(trial.x, correction, scale), noise)
-        ),
+        findings=Findings(trial.x + correction, jnp.abs(H).max(), estimate),
         frame=Memory(jacobian, size, jnp.maximum(memory.extent, jnp.abs(trial.anchor.x)), first_size, offset),
     )
 

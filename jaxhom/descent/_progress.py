@@ -65,8 +65,8 @@ def set_out(
     path = empty_path(settings.save_path, x, settings.max_steps) if path is None else path
     if settings.save_path == "all":
         path = record(path, status == Status.SUCCESS, 0, times_power_of_two(x, exponent))
-    else:
-        path = path and record(path, True, 0, system.origin)
+    elif settings.save_path:
+        path = record(path, True, 0, system.origin)
     if not isinstance(start.sweeps, int) or start.sweeps:
         if searches:
             x, exponent = centred(system, x, exponent)

@@ -39,6 +39,7 @@ def _gauss_jordan(matrix: Matrix, rhs: Array) -> Array:
         take = functools.partial(lax.dynamic_slice_in_dim, start_index=k, slice_size=1, allow_negative_indices=False)
         column = take(table[0], axis=1)
         sizes = jnp.where(rows >= k, jnp.abs(column), -1)
+        # The first of the largest. Both `min` and the division below make jax 0.10.2 store their results.
         is_pivot = rows == stored(jnp.where(sizes < sizes.max(), n - 1, jnp.maximum(rows, k)).min())
         pivot = stored(jnp.where(is_pivot, column, 0).sum())
         swapped = stored(jnp.where(is_pivot, take(column, axis=0), column))
