@@ -44,7 +44,7 @@ def test_random_sparse_is_not_dominant():
 
 @pytest.mark.parametrize("m", [2, 3, 4])
 def test_sine_takes_an_order(m):
-    A, b = jaxhom.problems.sine(6, m)
+    A, b = problems.sine(6, m)
     assert A.shape == (6,) * m and b.tolist() == [1] * 6
     assert A[(0,) * m] == pytest.approx(6 ** (m - 1) - abs(np.sin(m)))
     assert A[(1,) + (2,) * (m - 1)] == pytest.approx(-abs(np.sin(2 + 3 * (m - 1))))

@@ -7,13 +7,15 @@ there the library factorises all but the smallest matrices.
 """
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..runtime import Count, Flag, Matrix, Vector, by_platform, matmul
+from ..runtime import Count, Flag, Matrix, Vector, by_platform, matmul, when_vmapped
 from ._base import LinearSolver, Operator
 from ._pivoted import library_solve
 
@@ -49,7 +51,19 @@ def eliminate(matrix: Matrix, rhs: Vector) -> Vector:
 
 
 def _in_loops(matrix: Matrix, rhs: Vector) -> Vector:
-    return (_by_rows if len(rhs) <= _UNBLOCKED else _by_blocks)(matrix, rhs[:, None])[:, 0]
+    if len(rhs) <= _UNBLOCKED:
+        return _by_rows(matrix, rhs[:, None])[:, 0]
+
+    def one(system: tuple[Matrix, Vector]) -> Vector:
+        return _by_blocks(system[0], system[1][:, None])[:, 0]
+
+    def many(shared: Any, stacked: Any) -> Array:
+        """Right-hand sides that share the matrix join one table, so that it is eliminated once."""
+        if shared[0] is not None:
+            return _by_blocks(shared[0], stacked[1].T).T
+        return jax.vmap(lambda own: one(eqx.combine(shared, own)))(stacked)
+
+    return when_vmapped(one, many)((matrix, rhs))
 
 
 def _by_entries(matrix: Matrix, rhs: Vector) -> Vector:
@@ -92,17 +106,12 @@ def _by_blocks(matrix: Matrix, rhs: Columns) -> Columns:
     """The same elimination with blocks for entries, which turns nearly all the work into matrix products."""
     n, padding = len(matrix), -len(matrix) % _BLOCK
     matrix = jnp.pad(matrix, (0, padding)) + jnp.diag((jnp.arange(n + padding) >= n).astype(matrix.dtype))
-    take = functools.partial(lax.dynamic_slice_in_dim, slice_size=_BLOCK)
 
-    def clear_columns(k: Count, table: tuple[Matrix, Columns]) -> tuple[Matrix, Columns]:
-        columns = take(table[0], k * _BLOCK, axis=1)
-        inverse = _by_rows(take(columns, k * _BLOCK), jnp.eye(_BLOCK, dtype=matrix.dtype))
+    def clear_columns(k: Count, table: Columns) -> Columns:
+        columns = lax.dynamic_slice_in_dim(table, k * _BLOCK, _BLOCK, axis=1)
+        inverse = _by_rows(lax.dynamic_slice_in_dim(columns, k * _BLOCK, _BLOCK), jnp.eye(_BLOCK, dtype=table.dtype))
+        pivot = matmul(inverse, lax.dynamic_slice_in_dim(table, k * _BLOCK, _BLOCK))
+        return lax.dynamic_update_slice_in_dim(table - matmul(columns, pivot), pivot, k * _BLOCK, axis=0)
 
-        def update(part: Array) -> Array:
-            pivot = matmul(inverse, take(part, k * _BLOCK))
-            return lax.dynamic_update_slice_in_dim(part - matmul(columns, pivot), pivot, k * _BLOCK, axis=0)
-
-        return update(table[0]), update(table[1])
-
-    # The two stay apart, so that `vmap` over right-hand sides eliminates once.
-    return lax.fori_loop(0, len(matrix) // _BLOCK, clear_columns, (matrix, jnp.pad(rhs, ((0, padding), (0, 0)))))[1][:n]
+    table = jnp.hstack([matrix, jnp.pad(rhs, ((0, padding), (0, 0)))])
+    return lax.fori_loop(0, len(matrix) // _BLOCK, clear_columns, table)[:n, len(matrix) :]
