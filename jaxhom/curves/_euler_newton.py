@@ -66,7 +66,7 @@ class EulerNewton(Method):
     """
 
     stop: Literal["componentwise", "paper"] = eqx.field(static=True, default="componentwise", kw_only=True)
-    default_max_steps: ClassVar[int] = 1000  # enough for entries of b that are 1e-100 of the other terms
+    default_max_steps: ClassVar[int] = 1000  # enough for entries of b that are 1e-80 of the other terms
 
     def __check_init__(self) -> None:
         if self.stop not in ("componentwise", "paper"):

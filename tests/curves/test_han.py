@@ -53,7 +53,7 @@ def test_a_faint_b_whose_curve_rises_within_less_than_eps_of_0(dtype, faint):
 
 
 @pytest.mark.parametrize("m", [3, thorough(4), thorough(6)])
-def test_the_default_limit_reaches_the_faintest_b_that_the_manual_promises(m):
+def test_the_default_limit_reaches_a_faint_b_along_a_chain(m):
     B, i = np.zeros((6,) * m), np.arange(1, 6)
     B[(*[i] * (m - 1), i - 1)] = 0.9  # x_i = 0.9 x_(i-1), but for the faint b
     solution = jaxhom.solve(families.minus(1, B), np.array([1, *[1e-100] * 5]), method=EulerNewton())
