@@ -3,14 +3,11 @@
 import functools
 
 import numpy as np
-from jaxtyping import Array, Float
 
 from .runtime import Vector, default_float, on_device, whole_number
-from .tensors import SparseTensor
+from .tensors import Dense, SparseTensor
 
 __all__ = ["complementarity", "gravity", "han", "poisson", "random_sparse", "sine", "triangular"]
-
-Dense = Float[Array, "n ..."]
 
 _EARTH_RADIUS = 6.37e6
 _EARTH_GM = 6.67e-11 * 5.98e24

@@ -1,4 +1,4 @@
-"""The library's LU factorisation, with pivoting."""
+"""Elimination with pivoting: the library's LU factorisation, and our own for a few unknowns."""
 
 import functools
 

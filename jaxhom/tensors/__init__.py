@@ -1,6 +1,6 @@
 """Every kind of tensor, behind the one interface of `Tensor`."""
 
-from ._base import Entries, Linearisation, Tensor, Traits, least_stored, suits_dense_jacobian
+from ._base import Dense, Entries, Linearisation, Tensor, Traits, least_stored, suits_dense_jacobian
 from ._coordinates import gather
 from ._cp import CPTensor
 from ._dense import DenseTensor

@@ -1,7 +1,6 @@
 """The edges of a hypergraph as a few rectangular arrays."""
 
 import itertools
-import math
 from collections.abc import Sequence
 
 import equinox as eqx
@@ -13,7 +12,7 @@ from jaxtyping import Array, Float, Int
 from ..runtime import Vector, on_device
 from ._base import Dense, Entries
 from ._coordinates import gather, row_sums
-from ._edge_series import Members, Present, series_work
+from ._edge_series import Members, Present, series_work, ways_to_fill
 
 # What a further group must save in each product to be worth compiling.
 _LEAST_SAVING = 2**12  # multiplications, times m², since longer series take longer to compile
@@ -62,8 +61,7 @@ def block_entries(groups: Sequence[Group], blocks: Sequence[Float[Array, "width 
 def add_entries(dense: Dense, group: Group, weights: Float[Array, " edges"]) -> Dense:
     """An edge of k nodes shares k times its weight among the ways to fill all slots with just those nodes."""
     m, width = dense.ndim, len(group.nodes)
-    ways = [sum((-1) ** j * math.comb(k, j) * (k - j) ** m for j in range(k + 1)) for k in range(1, width + 1)]
-    shares = weights * jnp.array([k / count for k, count in enumerate(ways, 1)], weights.dtype)[group.sizes - 1]
+    shares = weights * jnp.array([k / ways_to_fill(k, m) for k in range(1, width + 1)], weights.dtype)[group.sizes - 1]
 
     def add(way: Array, dense: Dense) -> Dense:
         members = jnp.stack(jnp.unravel_index(way, (width,) * m))  # which of its nodes an edge puts into each slot

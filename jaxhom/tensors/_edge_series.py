@@ -40,6 +40,11 @@ def fold(operation: Callable[[Array, Array], Array], rows: Array, reduction: Cal
     return functools.reduce(operation, rows) if len(rows) <= _WRITTEN_OUT else reduction(rows, axis=0)
 
 
+def ways_to_fill(size: int, m: int) -> int:
+    """How many tuples of m indices use each node of an edge of this size, and no other."""
+    return sum((-1) ** j * math.comb(size, j) * (size - j) ** m for j in range(size))
+
+
 def series_work(width: int, smallest: int, m: int) -> int:
     """About how many multiplications one edge takes in a group of edges with `smallest` to `width` nodes."""
     return width * (m - smallest + 1) ** 2
@@ -135,7 +140,7 @@ def _constants(m: int, smallest: int, width: int) -> np.ndarray:
     """For each size l: a unit τ for t that keeps every coefficient below exp(m / 2), and α τ^k / (l p!)."""
 
     def of_size(l: int) -> tuple[float, float]:
-        ways, unit = sum((-1) ** j * math.comb(l, j) * (l - j) ** m for j in range(l)), Fraction(-(-4 * m // l), 8)
+        ways, unit = ways_to_fill(l, m), Fraction(-(-4 * m // l), 8)
         return float(unit), float(ways * unit ** (m - l) / (l * math.factorial(m - 1)))
 
     return np.array([of_size(l) for l in range(smallest, width + 1)])
