@@ -90,6 +90,7 @@ _MESSAGES = {
     ),
 }
 
+_NAMED = 5  # unknowns of one kind in a message
 RUNNING = -1  # the status inside a loop that has not ended
 
 
@@ -182,7 +183,7 @@ class Solution(Outcome):
 
     Attributes:
         status: a `Status` number.
-        x: the solution; NaN unless `success`.
+        x: the solution; NaN unless `success`, except from `solve_fixed_point(..., partial=True)`.
         residual: the componentwise backward error at the last point.
         error_bound: a bound on the relative error of every component of x; infinite where none is known.
         t: how far the homotopy was followed.
@@ -203,6 +204,28 @@ class Solution(Outcome):
     t: Scalar
     stats: Stats
     path: Path | None
+
+    @property
+    def message(self) -> Any:
+        """The status in words, and the unknowns at fault in a partial answer; for a batch, a list."""
+
+        def of_one(code: int, x: np.ndarray) -> str:
+            faults = at_fault(x, {"0, exactly or by underflow": (x == 0) & (code == Status.OUT_OF_RANGE)})
+            return f"{faults}: {Status(code).message}" if code and faults else Status(code).message
+
+        status, x = np.asarray(self.status), np.asarray(self.x)
+        return np.vectorize(of_one, otypes=[object], signature="(),(n)->()")(status, x).tolist()
+
+
+def at_fault(x: np.ndarray, others: dict[str, np.ndarray]) -> str:
+    """The unknowns of a partial answer that are infinite, undecided, or among the `others`, unless all are NaN."""
+    clauses = []
+    for fault, mask in {"infinite": x == np.inf, "undecided": np.isnan(x), **others}.items():
+        if (places := np.flatnonzero(mask)).size and not np.isnan(x).all():
+            more = f" and {len(places) - _NAMED:,} more" if len(places) > _NAMED else ""
+            names = ", ".join(f"x[{i}]" for i in places[:_NAMED])
+            clauses.append(f"{names}{more} {'is' if len(places) == 1 else 'are'} {fault}")
+    return "; ".join(clauses)
 
 
 @functools.partial(exportable, version=2)

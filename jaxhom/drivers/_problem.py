@@ -71,8 +71,8 @@ def make_system(problem: Problem) -> tuple[Tensor, Vector, Vector | None]:
     dtype = common_dtype(*dtypes)
     A = as_tensor(A).astype(dtype)
     lower = [as_nonnegative(B).astype(dtype) for B in lower]
-    b = _vector(b, "b", A, dtype)
-    x0 = None if problem.x0 is None else _vector(unwrap(problem.x0)[0], "x0", A, dtype)
+    b = _vector(b, "b", A.n, dtype)
+    x0 = None if problem.x0 is None else _vector(unwrap(problem.x0)[0], "x0", A.n, dtype)
     if not lower:
         return A, b, x0
     for B in lower:
@@ -91,7 +91,15 @@ def typed_terms(problem: Problem) -> tuple[list[Tensor], Vector]:
     terms = [as_nonnegative(B).astype(dtype) for B in given]
     if len({B.n for B in terms}) > 1:
         raise ValueError(f"all terms must have one dimension, not {[B.n for B in terms]}")
-    return terms, _vector(b, "b", terms[0], dtype)
+    return terms, _vector(b, "b", terms[0].n if terms else dimension_of(b), dtype)
+
+
+def dimension_of(b: Any) -> int:
+    """For terms that do not tell it."""
+    shape = getattr(unwrap(b)[0], "shape", None)
+    if shape is None or len(shape) != 1 or shape == (0,):
+        raise ValueError(f"b must be a vector with at least one entry, but it has shape {shape}")
+    return shape[0]
 
 
 def padded(vector: Vector) -> Vector:
@@ -103,11 +111,11 @@ def _is_concrete_array(value: Any) -> bool:
     return isinstance(value, np.ndarray | jax.Array) and not isinstance(value, jax.core.Tracer)
 
 
-def _vector(value: Any, name: str, A: Tensor, dtype: np.dtype) -> Vector:
+def _vector(value: Any, name: str, n: int, dtype: np.dtype) -> Vector:
     if isinstance(value, Tensor):
         raise TypeError(f"{name} must be a vector, not a {type(value).__name__}")
     value = real_array(value, name)
-    if value.shape != (A.n,):
-        hint = "; for many systems use solve_batch" if value.ndim > 1 and value.shape[-1] == A.n else ""
-        raise ValueError(f"{name} has shape {value.shape}, but a tensor of dimension {A.n} needs ({A.n},){hint}")
+    if value.shape != (n,):
+        hint = "; for many systems use solve_batch" if value.ndim > 1 and value.shape[-1] == n else ""
+        raise ValueError(f"{name} has shape {value.shape}, but a tensor of dimension {n} needs ({n},){hint}")
     return jnp.asarray(value).astype(dtype)

@@ -1,14 +1,20 @@
 """The entry point for least fixed points."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from .._results import Solution, SolveError, Status
-from ..drivers import Options, Problem, Terms, solve_one, typed_terms
-from ..fixed_points import LeastFixedPoint
+from .._results import Solution, SolveError, Status, at_fault
+from ..drivers import Options, Problem, Terms, dimension_of, make_system, solve_one, typed_terms
+from ..fixed_points import LeastFixedPoint, support_of
 from ..linear import LinearSolver, check_solver
+from ..runtime import Vector, is_traced, least_reliable, read
+from ..tensors import PowerSeries, Tensor
 from ._arguments import as_argument, as_array, as_tolerance
 from ._messages import offender, precision_hint
 
@@ -19,16 +25,21 @@ _REASONS = {
         "or cannot give two digits of it"
     ),
     Status.OUT_OF_RANGE: (
-        "the answer, the data or a product in some term is out of the range of this dtype. If x dies away far from "
-        "the positive entries of b, raise the zeros of b to a tiny number; else choose units with x nearer to 1"
+        "the answer, the data or a product in some term is out of the range of this dtype. Choose units with x nearer "
+        "to 1; or, if only some unknowns underflow, pass partial=True and throw=False to get the others"
     ),
 }
+_BAD_SERIES = (
+    "a function among the terms is NaN, negative, falling or concave at a point below the least solution. "
+    "Either its series diverges there, or it is no power series with nonnegative coefficients"
+)
 
 
 def solve_fixed_point(
     terms: Sequence[Any],
     b: Any,
     *,
+    partial: bool = False,
     tol: float | None = None,
     max_steps: int | None = None,
     linear_solver: LinearSolver | None = None,
@@ -40,8 +51,11 @@ def solve_fixed_point(
     open, it is `Status.ILL_CONDITIONED`. The call is compiled, and works under `jit`, `vmap` and differentiation.
 
     Args:
-        terms: a list of the nonnegative tensors B_k, of any kinds and orders. Several may have the same order.
+        terms: a list of the nonnegative tensors B_k, of any kinds and orders. Several may have the same order. A term
+            may also be a JAX function from shape (n,) to (n,) that is a power series with nonnegative coefficients.
         b: shape (n,), nonnegative.
+        partial: whether to answer for each unknown even if the whole fails. x is then inf where it diverges, NaN where
+            that is undecided, 0 where it underflows, and elsewhere within `error_bound`. `status` is that of the whole.
         tol: the componentwise backward error to reach; by default a few units of rounding.
         max_steps: the limit on Newton's steps; by default 200.
         linear_solver: as for `solve`.
@@ -57,19 +71,36 @@ def solve_fixed_point(
     """
     if not isinstance(terms, list | tuple):
         raise TypeError("terms must be a list or tuple of tensors; for one term write [B]")
-    if not terms:
-        raise ValueError("terms must hold at least one tensor; without any, x is b")
-    tensors = Terms(tuple(as_argument(B, f"terms[{k}]") for k, B in enumerate(terms)))
-    problem = Problem(tensors, as_array(b, "b"), tol=as_tolerance(tol), linear_solver=check_solver(linear_solver))
-
-    def refuse(solution: Solution) -> None:
+    b = as_array(b, "b")
+    tensors = Terms(tuple(_as_term(B, f"terms[{k}]", b) for k, B in enumerate(terms)))
+    problem = Problem(tensors, b, tol=as_tolerance(tol), linear_solver=check_solver(linear_solver))
+    solution = solve_one(problem, Options(LeastFixedPoint(bool(partial)), max_steps, branch="least"))
+    if partial:
+        solution = dataclasses.replace(solution, x=_without_underflow(solution.x))
+    if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:
         raise SolveError(_explain(problem, solution), solution)
+    return solution
 
-    return solve_one(problem, Options(LeastFixedPoint(), max_steps, branch="least"), refuse if throw else None)
+
+def _as_term(term: Any, name: str, b: Any) -> Any:
+    if callable(term) and not isinstance(term, Tensor):
+        return PowerSeries(term, dimension_of(b), name)
+    return as_argument(term, name)
+
+
+@jax.jit
+def _without_underflow(x: Vector) -> Vector:
+    """0 for what has lost digits. The derivatives stay, and were taken with those that are left."""
+    return x - lax.stop_gradient(jnp.where(x < least_reliable(x.dtype), x, 0))
 
 
 def _explain(problem: Problem, solution: Solution) -> str:
-    status, (terms, b) = Status(int(solution.status)), typed_terms(problem)
+    status, x, (terms, b) = Status(int(solution.status)), np.asarray(solution.x), typed_terms(problem)
     place = offender(status, {f"terms[{k}]": B for k, B in enumerate(terms)}, np.asarray(b))
-    reason = _REASONS.get(status, status.message) + precision_hint(status, b.dtype)
+    if status == Status.NON_FINITE and not place and any(isinstance(term, PowerSeries) for term in terms):
+        reason = _BAD_SERIES
+    else:
+        reason = _REASONS.get(status, status.message) + precision_hint(status, b.dtype)
+    underflows = (x == 0) & np.asarray(support_of(make_system(problem)[0], b)) if (x == 0).any() else x == 0
+    place = place or at_fault(x, {"too small for this dtype": underflows})
     return f"{place}: {reason}" if place else reason

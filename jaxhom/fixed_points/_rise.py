@@ -1,210 +1,331 @@
 """Newton's method from below. P is convex along rising directions, so no step passes the least fixed point.
 
-Rounding could still carry x past it, where P′ looks as it does when there is no solution. So the steps first rise to
-the solution of x = tP(x), for a t so far below 1 that it outweighs rounding. Only a point on that way counts as
-evidence of divergence. The last steps are taken at t = 1.
+The steps go to three points in turn, whose equations differ by a margin that outweighs rounding:
+
+    a lower one with P(l) ≥ l,    the answer with P(x) = x,    an upper one with P(u) < u.
+
+Then just one solution lies below u, and it lies above l. Only a point on the way to l counts as evidence of divergence.
+Unknowns that are infinite or in doubt are taken out with all that depend on them, and the others go on.
 """
 
 import enum
-import functools
 from typing import ClassVar, NamedTuple
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import lax
 
-from .._results import RUNNING, Solution, Status, first_status
-from ..linear import checked_solve
-from ..method import Attempt, Method, Settings, add_work, conclude, no_work
-from ..runtime import Count, Flag, Scalar, Vector, in_any_lane, largest_magnitude, select, when
-from ..system import System, bound_equation, check_values, jacobian, least_support
-from ..tensors import Linearisation, Polynomial
-from ._verdict import diverges, has_closed_class, judge
+from .._results import Solution, Status, first_status
+from ..linear import checked_step
+from ..method import Method, Settings, add_work, no_work
+from ..runtime import Count, Flag, Mask, Scalar, Vector, in_any_lane, largest_magnitude, least_reliable, select, when
+from ..system import WORST_BOUND, System, check_stored_numbers, check_values, jacobian
+from ..tensors import Linearisation, Polynomial, PowerSeries
+from ._parts import closed_class, dependants, diverging, support_of
+from ._sweeps import MARGIN, Way, approach, is_unsettled, overflowing, own_units, swept
 
-_MARGIN = 4  # rounding allowances by which t is below 1. A solution there has half as many as its residual at t = 1
-_SWEEPS_FOR_A_STEP = 10  # in the limit on the sweeps that make the start
-_RETREAT = 0.25  # eps to this power is what remains of a step after which P overflows
+_FIRST_SWEEPS = 8  # before the first search for divergence. The next come whenever their number has doubled
+_MOST_SWEEPS = 2000  # before a Newton step
+_RETREATS_FROM_A_POLE = 30  # each halves the distance, until the slope shows divergence
+_NOISE = 0.75  # the allowance to this power: a step that falls by less, relatively, has not passed a critical point
 
 
 class _Stage(enum.IntEnum):
-    RISE = 0  # steps at t < 1
-    PROBE = 1  # after a step that led down: one solve that looks for evidence of divergence
-    FINISH = 2  # steps at t = 1
-    BOUND = 3  # on arrival: one solve for the error bound
-    RETREAT = 4  # P has overflowed: no solve, and back towards the point before
+    RISE = 0  # steps to the lower point
+    PROBE = 1  # after a step that fell: the negative part of (I - P′)⁻¹ x shows where x diverges
+    REVIEW = 2  # after that, an overflow or a failed solve: a search for divergence, and then on with RISE
+    FINISH = 3  # steps to the answer
+    BOUND = 4  # steps to the upper point
+    DONE = 5
+
+
+class _Doubt(NamedTuple):
+    """Unknowns that the next turn gives up, unless it finds some that diverge."""
+
+    unknowns: Mask
+    reason: Count
 
 
 class _State(NamedTuple):
-    status: Count
-    stage: Count  # of the next turn, unless its residual calls for one of the last three
-    x: Vector
-    earlier: Vector  # the last point at which P did not overflow
-    change: Scalar  # the largest relative one in the last step
+    status: Count  # SUCCESS until some unknown is taken out
+    stage: Count
+    active: Mask  # the positive unknowns that have not been
+    infinite: Mask
+    doubt: _Doubt
+    way: Way
+    lower: Vector  # both follow x until they are reached
+    answer: Vector
+    residual: Scalar  # of the answer
+    guess: Vector  # of the direction in which x diverges, relative to x
     tol: Scalar
-    residual: Scalar  # at the last point
-    error_bound: Scalar
-    overflowed: Flag  # at any point
+    most_sweeps: Count
+    retreats: Count
+    steps: Count
     evaluations: Count
 
 
-class _Found(NamedTuple):
-    """In one turn."""
-
-    stage: Count
+class _Point(NamedTuple):
+    at: Linearisation
+    P: Vector
+    excess: Vector  # P(x) - x in the `own_units` of x, and 0 for unknowns that are not active
+    shortfall: Vector  # the same for the equation of the lower point
     residual: Scalar
-    overflows: Flag  # P does, at this point
-    result: Vector  # of the linear solve
-    failed: Flag  # the linear solve did
+    overflows: Flag
+    unsettled: Flag
+    underflow: Vector | float  # how much of each row of P it may have taken beyond the allowance, in the same units
 
 
 class LeastFixedPoint(Method):
-    """For a system whose A is a `Polynomial`."""
+    """For a system whose A is a `Polynomial`. Unless it is `partial`, the first unknown that fails ends the solve."""
 
+    partial: bool = eqx.field(static=True)
     default_max_steps: ClassVar[int] = 200
 
     def solve(self, system: System, settings: Settings) -> Solution:
-        A, b = system.A, system.b
-        checked = check_values(system)
-        valid = checked == Status.SUCCESS
-        search = functools.partial(least_support, A, b, settings.ladder, settings.on_host)
-        system = system._replace(support=when(valid & (b == 0).any(), lambda _: search(), system.support))
+        A, b, status = system.A, system.b, _of_data(system)
+        valid = status == Status.SUCCESS
+        support = when(valid & (b == 0).any(), lambda _: support_of(A, b, settings.on_host), system.support)
+        system = system._replace(support=support)
 
-        infinity = jnp.full((), jnp.inf, b.dtype)
-        first = _State(
-            status=first_status((valid, RUNNING), otherwise=checked),
-            stage=jnp.asarray(int(_Stage.RISE)),
-            x=_start(system, jnp.where(valid, _SWEEPS_FOR_A_STEP * settings.max_steps, 0)),
-            earlier=jnp.zeros_like(b),
-            change=infinity,
-            tol=settings.tol,
-            residual=infinity,
-            error_bound=infinity,
-            overflowed=jnp.bool(False),
-            evaluations=jnp.zeros((), int),
-        )
+        def is_running(state: _State) -> Flag:
+            return state.active.any() & (state.stage != _Stage.DONE)
 
         def turn(state: _State) -> _State:
-            return select(state.status == RUNNING, _turn(system, settings, state), state)
+            running = is_running(state)
+            return select(running, _turn(system, settings, self.partial, state, running), state)
 
-        end = lax.while_loop(lambda state: in_any_lane(state.status == RUNNING), turn, first)
-        undecided = valid & (end.status != Status.SUCCESS) & (end.status != Status.NO_FINITE_SOLUTION)
-        closed = when(undecided, lambda _: has_closed_class(system), jnp.bool(False))
-        status = first_status((closed, Status.NO_FINITE_SOLUTION), otherwise=end.status)
-        work = add_work(no_work(), evaluations=end.evaluations, corrector_steps=jnp.maximum(end.evaluations - 1, 0))
-        solution = Solution(status, end.x, end.residual, end.error_bound, jnp.ones_like(infinity), work, None)
-        return conclude(system, Attempt(solution, sensitive=jnp.bool(True)))
+        end = lax.while_loop(lambda state: in_any_lane(is_running(state)), turn, _first(system, settings, status))
+        return _solution(system, end, valid, self.partial)
 
 
-def _start(system: System, most_sweeps: Count) -> Vector:
-    """x ← tP(x) from 0, for as long as that makes more unknowns positive. Newton's steps would each cost far more."""
-    A, b, _, support = system
+def _of_data(system: System) -> Count:
+    """SUCCESS, or what is wrong with the numbers. A NaN would spoil the other unknowns too, so it is looked for now."""
+    assert isinstance(system.A, Polynomial)
+    return check_stored_numbers(system.A.partition(PowerSeries)[1], system.b, True, otherwise=check_values(system))
+
+
+def _first(system: System, settings: Settings, status: Count) -> _State:
+    x, none, zero = swept(system, system.b), jnp.zeros_like(system.support), jnp.zeros((), int)
+    return _State(
+        status=status,
+        stage=jnp.asarray(int(_Stage.RISE)),
+        active=system.support & (status == Status.SUCCESS),
+        infinite=none,
+        doubt=_Doubt(none, zero),
+        way=Way(x, jnp.zeros_like(x), zero),
+        lower=x,
+        answer=x,
+        residual=jnp.zeros((), x.dtype),
+        guess=jnp.ones_like(x),
+        tol=settings.tol,
+        most_sweeps=jnp.asarray(_MOST_SWEEPS),
+        retreats=zero,
+        steps=zero,
+        evaluations=zero,
+    )
+
+
+def _turn(whole: System, settings: Settings, partial: bool, state: _State, running: Flag) -> _State:
+    """Evaluate P, and then take unknowns out, or sweep, or solve one linear system. The stages share that solve."""
+    system = whole._replace(support=state.active)
+    point = _evaluate(system, state)
+    rising, in_doubt = state.stage < _Stage.FINISH, state.doubt.unknowns.any() & (state.stage != _Stage.PROBE)
+    stage = jnp.where(in_doubt | point.overflows, state.stage, _next_stage(system, state, point))
+    searches = running & rising & ~point.overflows & _may_diverge(settings, state, point, stage)
+    infinite = when(searches, lambda _: diverging(system, point.at, state.guess), jnp.zeros_like(state.active))
+
+    stops = running & (infinite.any() | in_doubt)
+    state = select(stops, state, _entering(stage, state, point))
+    state = when(stops, lambda state: _without(whole, settings, partial, infinite, state), state)
+
+    goes_on = running & ~stops & (stage != _Stage.DONE)
+    sweeps = (stage == _Stage.RISE) & point.unsettled & (state.way.sweeps < state.most_sweeps)
+    approaches = goes_on & (sweeps | point.overflows)
+    state = _approached(system, state, point, approaches)
+    solves = goes_on & ~approaches
+    state = when(solves, lambda state: _stepped(system, settings, state, point, solves), state)
+    return state._replace(evaluations=state.evaluations + 1)
+
+
+def _evaluate(system: System, state: _State) -> _Point:
+    A, b, _, active = system
     assert isinstance(A, Polynomial)
-    t = 1 - _MARGIN * system.allowance
-
-    def unfinished(state: tuple[Vector, Count]) -> Flag:
-        x, sweeps_left = state
-        return (sweeps_left > 0) & (support & (x == 0)).any()
-
-    def sweep(state: tuple[Vector, Count]) -> tuple[Vector, Count]:
-        x, sweeps_left = state
-        higher = jnp.where(support, t * (b + A.sum_of_terms(x)), 0)
-        helps = ((higher > 0) & (x == 0)).any() & (largest_magnitude(higher) < jnp.inf)
-        return jnp.where(helps, higher, x), jnp.where(helps, sweeps_left - 1, 0)
-
-    return lax.while_loop(unfinished, sweep, (t * b, most_sweeps))[0]
+    x = state.way.x
+    at, units = A.linearise(x), own_units(x)
+    P, excess = (b - at.value) + x, jnp.where(active, (b - at.value) / units, 0)
+    underflow: Vector | float = 0.0
+    if A.may_lose_terms:
+        lost = when(state.stage >= _Stage.FINISH, lambda _: A.lost_to_underflow(x), jnp.zeros_like(x))
+        underflow = jnp.where(active, lost / units, 0)
+    residual = largest_magnitude(excess / (2 + excess))
+    shortfall = excess - MARGIN * system.allowance * (x / units)
+    overflows, unsettled = overflowing(system, P).any(), is_unsettled(system, state.way, P)
+    return _Point(at, P, excess, shortfall, residual, overflows, unsettled, underflow)
 
 
-def _turn(system: System, settings: Settings, state: _State) -> _State:
-    """Evaluate P, and solve one linear system. The stages share that solve, so that it is compiled once."""
-    at = system.A.linearise(state.x)
-    residual = _residual(system, at)
-    overflows = ~jnp.isfinite(residual)
-    stage = first_status(
-        (overflows | (state.status != RUNNING), _Stage.RETREAT),
-        (residual <= state.tol, _Stage.BOUND),
-        (residual <= _MARGIN * system.allowance, _Stage.FINISH),
+def _next_stage(system: System, state: _State, point: _Point) -> Count:
+    """The one that follows, if x is the point that this one was to reach. The bound rests on these tests."""
+    excess, allowance = point.excess, system.allowance
+    is_below = (point.shortfall >= -allowance).all()
+    is_near = (point.shortfall <= jnp.maximum(allowance, state.tol)).all()
+    is_above = (~system.support | (excess <= -allowance - point.underflow)).all()
+    return first_status(
+        ((state.stage < _Stage.FINISH) & is_below & is_near, _Stage.FINISH),
+        ((state.stage == _Stage.FINISH) & (point.residual <= state.tol), _Stage.BOUND),
+        ((state.stage == _Stage.BOUND) & is_above, _Stage.DONE),
         otherwise=state.stage,
     )
-    result = _linear_solve(system, settings, at, stage, is_far=state.change > 1)
-    found = _Found(stage, residual, overflows, result, failed=jnp.isnan(result).any())
-    return _moved(_judged(system, settings, state, at, found), found)
 
 
-def _judged(system: System, settings: Settings, state: _State, at: Linearisation, found: _Found) -> _State:
-    """The state with what this turn has shown of its x."""
-    stage, residual, overflows, result, failed = found
-    infinite = when(stage == _Stage.PROBE, lambda _: diverges(system, state.x, result), jnp.bool(False))
-    nothing = jnp.asarray(RUNNING), jnp.full_like(residual, jnp.inf)
-    verdict, bound = when(stage == _Stage.BOUND, lambda _: judge(system, at, result / state.x), nothing)
-    too_loose = (verdict == Status.ILL_CONDITIONED) & (residual > system.allowance)  # a smaller `tol` may do
-    worse = (state.stage == _Stage.FINISH) & (residual > jnp.maximum(state.residual, system.allowance))
-    stuck = (stage == _Stage.FINISH) & (failed | worse | (result < 0).any())
-    overflowed, has_run_out = state.overflowed | overflows, state.evaluations + 1 >= settings.max_steps
-    status = first_status(
-        (infinite, Status.NO_FINITE_SOLUTION),
-        (overflowed & (stuck | has_run_out), Status.OUT_OF_RANGE),
-        (failed & (stuck | (stage == _Stage.BOUND)) & settings.ladder.first.inexact, Status.LINEAR_SOLVE_FAILED),
-        ((verdict != RUNNING) & ~too_loose, verdict),
-        (stuck, Status.ILL_CONDITIONED),
-        (has_run_out, Status.MAX_STEPS),
-        otherwise=RUNNING,
-    )
+def _entering(stage: Count, state: _State, point: _Point) -> _State:
+    x, has_answer = point.at.x, state.stage > _Stage.FINISH
     return state._replace(
-        status=status,
-        tol=jnp.where(too_loose, system.allowance, state.tol),
-        residual=residual,
-        error_bound=bound,
-        overflowed=overflowed,
-        evaluations=state.evaluations + 1,
+        stage=stage,
+        lower=jnp.where(state.stage < _Stage.FINISH, x, state.lower),
+        answer=jnp.where(has_answer, state.answer, x),
+        residual=jnp.where(has_answer, state.residual, point.residual),
     )
 
 
-def _moved(state: _State, found: _Found) -> _State:
-    """The state with the point and the stage of the next turn."""
-    stage, _, overflows, result, failed = found
-    x, info = state.x, jnp.finfo(state.x.dtype)
-    moves = jnp.where(result == x, 0, (result - x) / jnp.maximum(x, info.tiny))
-    rises, finishes = (stage == _Stage.RISE) & ~failed, (stage == _Stage.FINISH) & ~failed
-    falls = (stage == _Stage.RISE) & (failed | (moves.max() <= -moves.min()))
-    shorter = state.earlier + info.eps**_RETREAT * (x - state.earlier)
+def _may_diverge(settings: Settings, state: _State, point: _Point, next_stage: Count) -> Flag:
+    """Whether a search is worth its products."""
+    keeps_growing = point.unsettled & (state.way.sweeps > 0)
+    # Where x diverges, an iterative solver may take long to fail.
+    is_slow = ~point.unsettled & ((state.steps == 0) | (point.residual > state.residual / 2))
+    # Steps do not move an unknown that underflows, so they cannot show that it diverges.
+    hides = (next_stage == _Stage.FINISH) & (state.active & (point.at.x < least_reliable(point.P.dtype))).any()
+    return (state.stage != _Stage.RISE) | keeps_growing | hides | (is_slow & settings.ladder.first.inexact)
+
+
+def _without(system: System, settings: Settings, partial: bool, infinite: Mask, state: _State) -> _State:
+    """Take out the unknowns that are known to be infinite, or else those in doubt."""
+    infinite = when(~infinite.any(), lambda _: closed_class(system._replace(support=state.active)), infinite)
+    diverges = infinite.any()
+    out = jnp.where(diverges, infinite, state.doubt.unknowns)
+    out = dependants(system, settings, state.way.x, out) if partial else system.support
+    status = first_status(
+        (diverges, Status.NO_FINITE_SOLUTION),
+        (state.status == Status.SUCCESS, state.doubt.reason),
+        otherwise=state.status,
+    )
+    x, earlier, sweeps = state.way
+    rest = state._replace(
+        status=status,
+        stage=jnp.where(state.stage < _Stage.FINISH, int(_Stage.RISE), state.stage),
+        active=state.active & ~out,
+        infinite=state.infinite | (diverges & out),
+        way=Way(jnp.where(out, 0, x), jnp.where(out, 0, earlier), sweeps),
+        retreats=jnp.zeros_like(state.retreats),
+    )
+    # A loose `tol` ends the rise so early that the later steps may fail for that reason alone.
+    lower = jnp.where(state.active, state.lower, 0)
+    again = state._replace(
+        stage=jnp.asarray(int(_Stage.RISE)),
+        way=Way(lower, lower, sweeps),
+        tol=jnp.full_like(state.tol, system.allowance),
+    )
+    state = select((state.stage >= _Stage.FINISH) & (state.tol > system.allowance), again, rest)
+    return state._replace(doubt=state.doubt._replace(unknowns=jnp.zeros_like(out)), guess=jnp.ones_like(x))
+
+
+def _approached(system: System, state: _State, point: _Point, wanted: Flag) -> _State:
+    """After sweeps, or a retreat."""
+    assert isinstance(system.A, Polynomial)
+    most_sweeps = jnp.clip(2 * state.way.sweeps, _FIRST_SWEEPS, state.most_sweeps)
+    way, overflowed = approach(system, state.way, point.P, most_sweeps, wanted)
+    has_series, retreated = system.A.has_series, (overflowed != 0).any()
+    gives_up = retreated & (state.retreats >= (_RETREATS_FROM_A_POLE if has_series else 0))
+    reason = first_status((has_series & jnp.isnan(overflowed).any(), Status.NON_FINITE), otherwise=Status.OUT_OF_RANGE)
+    return state._replace(
+        stage=jnp.where(retreated & (state.stage < _Stage.FINISH), int(_Stage.REVIEW), state.stage),
+        doubt=select(gives_up, _Doubt(overflowed != 0, reason), state.doubt),
+        way=way,
+        retreats=state.retreats + retreated.astype(int),
+        evaluations=state.evaluations + (way.sweeps - state.way.sweeps),
+    )
+
+
+def _stepped(system: System, settings: Settings, state: _State, point: _Point, wanted: Flag) -> _State:
+    """After a Newton step, or a probe."""
+    x, stage, units = point.at.x, state.stage, own_units(point.at.x)
+    has_run_out = state.steps >= settings.max_steps
+    step, failed = _linear_solve(system, settings, point, jnp.where(wanted & ~has_run_out, stage, int(_Stage.DONE)))
+    probes, rises = stage == _Stage.PROBE, (stage == _Stage.RISE) | (stage == _Stage.REVIEW)
+    moved = jnp.maximum(x + step, 0)
+
+    # Where a step falls, it started beyond a critical point. After a probe has found none, it is just rounding.
+    falls = (stage != _Stage.REVIEW) & (step < (state.lower - x) / 4 - system.allowance**_NOISE * units)
+    start = jnp.where(stage == _Stage.BOUND, state.answer, state.lower)
+    least = least_reliable(x.dtype)  # of an unknown below this, it is enough to know that it stays about so small
+    too_wide = (stage >= _Stage.FINISH) & (moved - start >= jnp.where(start < least, least, WORST_BOUND * state.lower))
+    fails = failed.any() | has_run_out
+    # A deep chain without cycles can defeat a linear solver, but no more than n sweeps solve it.
+    sweeps_on = fails & rises & point.unsettled & (state.most_sweeps == _MOST_SWEEPS)
+    doubts = system.support & (has_run_out | jnp.where(fails, failed & ~sweeps_on, ~rises & (falls | too_wide)))
+    info = jnp.finfo(x.dtype)
+    at_the_ends = (system.support & (x < least)).any() | (x.max() > info.max * info.eps)
+    reason = first_status(
+        (has_run_out, Status.MAX_STEPS),
+        (at_the_ends | jnp.any(point.underflow > system.allowance), Status.OUT_OF_RANGE),
+        (fails & settings.ladder.first.inexact, Status.LINEAR_SOLVE_FAILED),
+        otherwise=Status.ILL_CONDITIONED,
+    )
+    stays = fails | probes | falls | too_wide
     return state._replace(
         stage=first_status(
-            (falls, _Stage.PROBE),
-            ((stage == _Stage.PROBE) | (stage == _Stage.FINISH), _Stage.FINISH),
-            otherwise=state.stage,
+            (stage >= _Stage.FINISH, stage),
+            (sweeps_on, _Stage.RISE),
+            (fails | probes, _Stage.REVIEW),
+            (falls.any(), _Stage.PROBE),
+            otherwise=_Stage.RISE,
         ),
-        x=jnp.where(rises, jnp.maximum(result, x), jnp.where(finishes, result, jnp.where(overflows, shorter, x))),
-        earlier=jnp.where(overflows, state.earlier, x),
-        change=jnp.where(rises | finishes, moves.max(), state.change),
+        doubt=_Doubt(doubts, reason),
+        way=Way(jnp.where(stays, x, moved), x, jnp.zeros_like(state.steps)),
+        guess=jnp.where(falls.any() & ~fails, jnp.maximum(-step / units, 0), 1),
+        most_sweeps=state.most_sweeps + jnp.where(sweeps_on, len(x), 0),
+        steps=state.steps + (~has_run_out).astype(int),
     )
 
 
-def _residual(system: System, at: Linearisation) -> Scalar:
-    """max |P(x) - x| / (P(x) + x), without the rows that underflow. The verdict refuses those."""
-    info, excess = jnp.finfo(at.x.dtype), jnp.where(system.support, system.b - at.value, 0)
-    size = 2 * at.x + excess
-    return largest_magnitude(jnp.where(size < info.tiny / info.eps, 0, excess / size))
+def _linear_solve(system: System, settings: Settings, point: _Point, stage: Count) -> tuple[Vector, Mask]:
+    """The step of this stage, and the rows in which its solve has failed.
 
-
-def _linear_solve(system: System, settings: Settings, at: Linearisation, stage: Count, is_far: Flag) -> Vector:
-    """In the units of x: the next point, the vector of the bound, or (I - tP′)⁻¹ of a positive vector for a probe."""
-    A, b, d, support = system
-    x, steps = at.x, (stage == _Stage.RISE) | (stage == _Stage.FINISH)
-    t = jnp.where((stage == _Stage.RISE) | (stage == _Stage.PROBE), 1 - _MARGIN * system.allowance, 1).astype(x.dtype)
-    units = _units(system, x, is_far & (stage != _Stage.BOUND))
-    M = jacobian(A, at._replace(x=units), d, t, among=support)._replace(follows=True)
-
-    # To solve for the new point from the old one asks for no digits of the step that their sum would lose.
-    old = jnp.where(steps, x / units, 0)
-    for_step = (t * (b - at.value) - (1 - t) * x) / units + M.apply(old)
-    for_bound = bound_equation(system, system.sides(x, at.value))[0]
-    rhs = jnp.where(
-        steps, for_step, jnp.where(stage == _Stage.BOUND, for_bound, (stage == _Stage.PROBE).astype(x.dtype))
+    All stages take the Jacobian of the lower point's equation, which even for a critical system is not singular.
+    """
+    A, _, d, active = system
+    x, excess, allowance = point.at.x, point.excess, system.allowance
+    margin = MARGIN * allowance
+    is_there = jnp.abs(point.shortfall) <= allowance / 4  # to correct rounding errors would only add noise
+    rhs = jnp.select(
+        [stage == _Stage.PROBE, stage < _Stage.FINISH, stage == _Stage.FINISH, stage == _Stage.BOUND],
+        [
+            jnp.full_like(x, allowance**0.5),
+            jnp.where(is_there, 0, point.shortfall),
+            excess,
+            jnp.maximum(excess + jnp.maximum(excess, 0) + margin + 2 * point.underflow, 0),
+        ],
     )
-    return units * checked_solve(settings.ladder, M, jnp.where(support, rhs, 0), system.allowance, start=old)
+    # If even many sweeps have not settled x, as on a wide mesh, it says nothing yet of the size of the solution.
+    units = jnp.where(active, jnp.where(point.unsettled & (stage < _Stage.FINISH), x.max(), own_units(x)), 1)
+    sizes = jnp.where(active, own_units(x) / units, 0)
+    M = jacobian(A, point.at._replace(x=units), d, 1 - margin, among=active)._replace(follows=True)
+    u, failed = checked_step(settings.ladder, M, sizes * rhs, allowance / 2, sizes)
+    return units * u, failed
 
 
-def _units(system: System, x: Vector, is_far: Flag) -> Vector:
-    """x itself, unless it says nothing yet of the size of the solution: where b has zeros, sweeps leave it tiny."""
-    info = jnp.finfo(x.dtype)
-    unknown = system.support & ((x < info.tiny / info.eps) | (is_far & (system.b == 0)))
-    return jnp.where(system.support, jnp.where(unknown.any(), x.max(), x), 1)
+def _solution(system: System, end: _State, valid: Flag, partial: bool) -> Solution:
+    x, lower, upper = end.answer, end.lower, end.way.x
+    underflows = end.active & (x < least_reliable(x.dtype))
+    errors = jnp.maximum(jnp.abs(upper - x), jnp.abs(x - lower)) / lower
+    bound = jnp.where(end.active & ~underflows, errors, 0).max()
+    status = first_status(
+        ((end.status == Status.SUCCESS) & underflows.any(), Status.OUT_OF_RANGE), otherwise=end.status
+    )
+    x = jnp.where(end.active, x, 0)  # the derivative needs even those that underflow
+    if partial:
+        x = jnp.where(end.infinite, jnp.inf, jnp.where(valid & (end.active | ~system.support), x, jnp.nan))
+    else:
+        x = jnp.where(status == Status.SUCCESS, x, jnp.nan)
+    bound = jnp.where(jnp.isfinite(x).any(), bound, jnp.inf)
+    work = add_work(no_work(), evaluations=end.evaluations, corrector_steps=end.steps)
+    return Solution(status, x, jnp.where(valid, end.residual, jnp.inf), bound, jnp.ones_like(bound), work, None)

@@ -3,7 +3,7 @@
 from ._automatic import Solver, check_solver, choose_ladder, eager_ladder, may_call_back
 from ._base import LinearSolver, Operator, full_accuracy
 from ._bicgstab import scattered
-from ._checked import checked_change, checked_solve
+from ._checked import checked_change, checked_solve, checked_step
 from ._dense import DenseDirect
 from ._graph import breadth_first
 from ._host import keeping_set_up, reusing

@@ -6,7 +6,7 @@ counts only if, in each row i,
     |rhs - M u|[i]  ≤  τ · ((|M| |u| + |rhs|)[i] + floor).
 
 The first part of that is what rounding the data would leave too. For a derivative, floor = max(units · |u|) /
-max(units), and otherwise it is 0. It can move no entry of u by more than τ · ‖M⁻¹‖ · floor, which is as small a share
+max(units). It can move no entry of u by more than τ · ‖M⁻¹‖ · floor, which is as small a share
 of max |u| as of max(units · |u|). So u is right both as it is and in those units, and no work goes into rows that
 matter to neither.
 
@@ -23,6 +23,7 @@ from jax import lax
 from ..runtime import (
     Count,
     Flag,
+    Mask,
     Scalar,
     Scaled,
     Vector,
@@ -65,6 +66,7 @@ class _Check(NamedTuple):
     underflow: Vector | Scalar  # what it may take out of each row
     halves: Vector | None = None  # √(units / max(units)), since that may underflow where its product with u does not
     has_floor: Flag | bool = False
+    point: Vector | float = 0.0  # that u is to be added to
 
     def floor(self, u: Vector) -> Scalar | float:
         if self.halves is None:
@@ -73,7 +75,7 @@ class _Check(NamedTuple):
 
     def judge(self, u: Vector, rhs: Vector) -> _Guess:
         residual = rhs - self.M.apply(u)
-        size = self.M.absolute(jnp.abs(u)) + jnp.abs(rhs)
+        size = self.M.absolute(jnp.abs(u)) + jnp.abs(rhs) + self.point
         holds = (jnp.abs(residual) <= self.accepted * (size + self.floor(u)) + self.underflow) & (size < jnp.inf)
         failing = jnp.where(holds, 0, jnp.abs(residual) + size * 0)  # NaN where the size overflowed
         return _Guess(u, residual, failing, stored(largest_magnitude(failing)))
@@ -92,11 +94,21 @@ def checked_solve(ladder: Ladder, M: Operator, rhs: Vector, allowance: float, st
     u = jnp.zeros_like(rhs) if start is None else start
     scale, inverse = power_of_two_near(largest_magnitude(jnp.abs(rhs) + jnp.abs(u)))
     rhs, u = rhs * inverse, u * inverse
-    underflow = 2**LOST_BITS * float(jnp.finfo(rhs.dtype).tiny) * jnp.maximum(1, M.row_scales)
-    check = _Check(M, _accepted(rhs, allowance), underflow)
+    check = _Check(M, _accepted(rhs, allowance), _underflow(M, rhs))
     first = _unjudged(u, rhs if start is None else rhs - M.apply(u))
     end = _corrected(ladder, check, first, lambda last, correction: check.judge(last.u + correction, rhs))
     return jnp.where(end.worst == 0, end.u * scale, jnp.nan)
+
+
+def checked_step(ladder: Ladder, M: Operator, rhs: Vector, accepted: float, point: Vector) -> tuple[Vector, Mask]:
+    """The u with M u = rhs, which is to be added to a `point` ≥ 0 of size 1, and the rows that fail the check.
+
+    Its τ is `accepted`, and its floor is the point. So no work goes into digits that the sum would lose.
+    """
+    check = _Check(M, accepted, _underflow(M, rhs), point=point)
+    first = _unjudged(jnp.zeros_like(rhs), rhs)
+    end = _corrected(ladder, check, first, lambda last, correction: check.judge(last.u + correction, rhs))
+    return end.u, end.failing != 0
 
 
 def checked_change(
@@ -128,6 +140,10 @@ def _accepted(like: Vector, allowance: float) -> float:
     return max(float(jnp.finfo(like.dtype).eps) ** ACCEPTED, 2 * allowance)
 
 
+def _underflow(M: Operator, like: Vector) -> Vector:
+    return 2**LOST_BITS * float(jnp.finfo(like.dtype).tiny) * jnp.maximum(1, M.row_scales)
+
+
 def _unjudged(u: Vector, residual: Vector) -> _Guess:
     return _Guess(u, residual, jnp.abs(residual), largest_magnitude(residual))
 
@@ -140,9 +156,9 @@ class _State(NamedTuple):
 
 def _corrected(ladder: Ladder, check: _Check, first: _Guess, moved: Callable[[_Guess, Vector], _Guess]) -> _Guess:
     """Correct the `first` guess until it holds, or no way helps. `moved` adds a correction, and judges the result."""
-    M, info, ladder = check.M, jnp.finfo(first.u.dtype), _with_last_resort(ladder)
-    tries_units = ladder.first.inexact
-    ways = len(ladder.rungs) + tries_units
+    M, info, ladder = check.M, jnp.finfo(first.u.dtype), _with_last_resort(ladder, len(first.u))
+    tries_units = ladder.first.inexact and check.halves is not None
+    ways, may_eliminate = len(ladder.rungs) + tries_units, not ladder.first.inexact
     in_units = 1 if check.halves is None else jnp.maximum(check.halves**2, info.tiny / info.eps)
 
     def is_open(state: _State) -> Flag:
@@ -159,7 +175,7 @@ def _corrected(ladder: Ladder, check: _Check, first: _Guess, moved: Callable[[_G
 
         worst = worst_of(last)
         part = jnp.where(going & (weights * jnp.abs(last.residual) <= worst), last.residual, 0)
-        needed = _AIM * (jnp.abs(part) + check.floor(part) + check.floor(last.u)) + jnp.abs(last.u)
+        needed = _AIM * (jnp.abs(part) + check.floor(part) + check.floor(last.u)) + jnp.abs(last.u) + check.point
         tolerance = info.eps * jnp.maximum(needed, _DEEPEST * worst / weights)
         posed = M._replace(weights=jnp.where(rung == 0, weights, 1) if tries_units else 1.0)
         correction = ladder.climb(posed, part, tolerance, jnp.where(going, rung, 0), stays=True).u
@@ -171,7 +187,7 @@ def _corrected(ladder: Ladder, check: _Check, first: _Guess, moved: Callable[[_G
         helps = going & (left <= _PROGRESS * worst)
         helps = stored(helps) if ways > 1 else helps
         kept = select(helps, new, last) if ways > 1 else new  # with no other way to try, nothing need be undone
-        is_too_slow = not tries_units and (state.way < ways - 1) & (state.rounds + 1 >= _ROUNDS_BEFORE_ELIMINATION)
+        is_too_slow = may_eliminate and (state.way < ways - 1) & (state.rounds + 1 >= _ROUNDS_BEFORE_ELIMINATION)
         return _State(kept, state.way + (going & (~helps | is_too_slow)).astype(int), state.rounds + 1)
 
     def run(ladder: Ladder) -> _Guess:
@@ -181,11 +197,10 @@ def _corrected(ladder: Ladder, check: _Check, first: _Guess, moved: Callable[[_G
     return reusing(ladder, run, (first.residual, M.scales))[0]
 
 
-def _with_last_resort(ladder: Ladder) -> Ladder:
+def _with_last_resort(ladder: Ladder, n: int) -> Ladder:
     """Sweeps are too slow for a Newton step, which has other starts to try. A derivative has none."""
     if ladder.ends_exact:
         return ladder
-    last = ladder.rungs[-1]
-    return Ladder(
-        *ladder.rungs, Sweeps(_SWEEPS_FOR_A_STEP * (last if isinstance(last, Krylov) else Krylov()).max_steps)
-    )
+    last, usual = ladder.rungs[-1], Krylov().max_steps
+    steps = last.max_steps if isinstance(last, Krylov) else usual
+    return Ladder(*ladder.rungs, Sweeps(max(_SWEEPS_FOR_A_STEP * steps, n * steps // usual)))  # n solve any chain

@@ -44,6 +44,7 @@ from ._floats import (
     exponent_of,
     is_subnormal,
     largest_magnitude,
+    least_reliable,
     power_of_two_near,
     root,
     times_power_of_two,

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
@@ -59,6 +60,12 @@ def is_subnormal(x: Array) -> Bool[Array, "..."]:
     """Which entries are nonzero but so small that the processor may treat them as zero."""
     magnitude = _magnitude_bits(x)
     return (magnitude > 0) & (magnitude >> jnp.finfo(x.dtype).nmant == 0)
+
+
+def least_reliable(dtype: np.dtype) -> float:
+    """The least number of which underflow cannot take more than a rounding error."""
+    info = jnp.finfo(dtype)
+    return float(info.tiny / info.eps)
 
 
 def largest_magnitude(x: Array) -> Scalar:

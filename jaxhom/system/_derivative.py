@@ -24,6 +24,7 @@ from ..runtime import (
     batch_size,
     by_platform,
     chunk_under_vmap,
+    least_reliable,
     map_in_chunks,
     times_power_of_two,
     traced_when_lowered,
@@ -63,7 +64,7 @@ def push_forward(F: Callable[[Any, Vector], Vector], inputs: Any, x: Vector, tan
 
 
 def differentiable(A: Tensor, b: Vector, x: Vector, solver: Solver, only_on_support: bool = False) -> Vector:
-    """The solution x of A x^p = b, with its derivatives. Entries that are NaN, or 0 with p > 1, have derivative 0.
+    """The solution x of A x^p = b, with its derivatives. They are 0 where x is not finite, or 0 with p > 1.
 
     `only_on_support` says that A may be singular in the other unknowns.
     """
@@ -74,8 +75,11 @@ def _tangent(inputs: tuple[tuple[Tensor, Vector], Solver], x: Vector, tangents: 
     """Solve J dx = db - dA x^p."""
     ((A, b), solver), (dA, db) = inputs, tangents[0]
     A, p, solved = unfoldable(A), A.order - 1, ~jnp.isnan(x[0])
-    point, has_floor = x, jnp.bool(True)  # NaN if the solve failed, so that it has no zeros to fill
-    x = jnp.where(solved, x, 0)
+    known, point, has_floor = solved, x, jnp.bool(True)  # NaN if the solve failed, so that it has no zeros to fill
+    if isinstance(A, Polynomial):  # some of its unknowns may be solved although others are infinite, or underflow
+        known = jnp.isfinite(x)
+        solved, point = known.any(), jnp.where(known, jnp.where(x < least_reliable(x.dtype), 0, x), jnp.nan)
+    x = jnp.where(known, x, 0)
     linear = Slope(A, x) if isinstance(A, Polynomial) else A  # with the same Jacobian, and homogeneous
     if isinstance(A, Polynomial) or (p == 1 and A.traits.entries_known):  # a function of order 2 need not be linear
         point, has_floor = fill_zeros(*lax.stop_gradient((linear, b, point, choose_ladder(A, solver))), only_on_support)

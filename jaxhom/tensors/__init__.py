@@ -9,8 +9,9 @@ from ._edge_means import EdgeMeans, Memberships
 from ._foreign import as_tensor, from_other_library
 from ._function import FunctionTensor
 from ._hypergraph import HypergraphTensor
-from ._monomials import Monomials, merged
+from ._monomials import merged
 from ._padded import Padded
 from ._polynomial import Polynomial, Slope
+from ._series import PowerSeries
 from ._shifted import Shifted, as_nonnegative, shifted
 from ._sparse import SparseTensor

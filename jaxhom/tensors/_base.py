@@ -61,11 +61,13 @@ class Entries(NamedTuple):
     def transposed(self) -> "Entries":
         return Entries(self.columns, self.rows, self.values)
 
+    def as_matrix(self, n: int) -> Float[Array, "n n"]:
+        places = jnp.zeros((n, n), self.values.dtype).at[self.rows, self.columns]
+        return places.add(self.values, mode="promise_in_bounds", wrap_negative_indices=False)
+
     def as_product(self, n: int) -> Callable[[Vector], Vector]:
         """The product with the n × n matrix, made dense. In coordinates, n products would hold n numbers an entry."""
-        matrix = jnp.zeros((n, n), self.values.dtype)
-        places = matrix.at[self.rows, self.columns]
-        return functools.partial(matmul, places.add(self.values, mode="promise_in_bounds", wrap_negative_indices=False))
+        return functools.partial(matmul, self.as_matrix(n))
 
     def times(self, factor: Array | float) -> "Entries":
         return self._replace(values=self.values * factor)

@@ -1,44 +1,82 @@
-"""Tensors of several orders as one list of entries, so that the time to compile does not grow with their number."""
+"""Tensors of several orders as one list of entries, so that the time to compile does not grow with their number.
 
+A term is multiplied out in mantissas and exponents. So it is right whenever it fits the dtype, whatever its factors.
+"""
+
+import functools
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 
-from ..runtime import Flag, Vector
+from ..runtime import Flag, Vector, exponent_of, least_reliable, matmul, times_power_of_two
 from ._base import Entries, Linearisation, Tensor, Traits
-from ._coordinates import gather, in_order, row_sums
+from ._coordinates import SHORT_ROW, gather, row_sums
 from ._dense import DenseTensor
 from ._sparse import SparseTensor
-
-PerSlot = Float[Array, "slots entries"]
 
 _SMALL_DENSE = 2**10  # entries, up to which a dense tensor is listed too
 _FREE_PADDING = 2**14  # slots in all, which take far less time to compute than another term takes to compile
 _MOST_PADDING = 2  # beyond that, a list has at most so many slots for each one that it uses
+_BLOCK = 64  # mantissas, whose product fits float32
+
+
+class _Split(NamedTuple):
+    """Numbers as mantissa · 2^exponent."""
+
+    mantissa: Float[Array, "..."]
+    exponent: Int[Array, "..."]
+
+    @classmethod
+    def of(cls, x: Float[Array, "..."]) -> "_Split":
+        exponent = jnp.where(x == 0, 0, exponent_of(jnp.abs(x)))
+        return cls(times_power_of_two(x, -exponent), exponent)
+
+    def gather(self, index: Int[Array, "..."]) -> "_Split":
+        return _Split(gather(self.mantissa, index), gather(self.exponent, index))
+
+    def product(self) -> "_Split":
+        """Along the first axis."""
+        mantissa, exponent = self.mantissa, self.exponent.sum(axis=0, dtype=self.exponent.dtype)
+        if len(mantissa) > _BLOCK:
+            blocks = jnp.pad(mantissa, ((0, -len(mantissa) % _BLOCK), (0, 0)), constant_values=1)
+            total = _Split.of(blocks.reshape(_BLOCK, -1, len(exponent)).prod(axis=0)).product()
+        else:
+            total = _Split.of(mantissa.prod(axis=0))
+        return _Split(total.mantissa, total.exponent + exponent)
+
+
+class _Slopes(NamedTuple):
+    """A partial derivative may be out of range where its product with x is not. So it is kept times a unit."""
+
+    per_unit: Float[Array, "slots entries"]
+    inverse_units: Vector
 
 
 class Monomials(Tensor):
-    """Entry e adds `values[e]` times the x of its used slots to row `rows[e]`. The other slots are padding."""
+    """Entry e adds `values[e]` times the x of its slots to row `rows[e]`. A slot that holds n is padding."""
 
     rows: Int[Array, " entries"]
-    columns: Int[Array, "slots entries"]  # the padding repeats the last used index
-    used: Bool[Array, "slots entries"]
+    columns: Int[Array, "slots entries"]
     values: Float[Array, " entries"]
     n: int = eqx.field(static=True)
+    _linear: int = eqx.field(static=True)  # how many of the last entries have one slot
+    _long_rows: bool = eqx.field(static=True)
     _traits: Traits = eqx.field(static=True)
 
     def __init__(self, terms: Sequence[Tensor]) -> None:
-        order, listed = max(term.order for term in terms), list(map(_listed, terms))
-        slots = [in_order(indices, order) for indices, _ in listed]
-        indices = jnp.concatenate(slots).T
-        orders = np.repeat([term.order for term in terms], list(map(len, slots)))
+        """The terms come in the order of falling orders."""
+        n, order, listed = terms[0].n, terms[0].order, list(map(_listed, terms))
+        padded = (lax.pad(own, np.int32(n), ((0, 0, 0), (0, order - own.shape[1], 0))) for own, _ in listed)
+        indices = jnp.concatenate(list(padded)).T
         self.rows, self.columns = indices[0], indices[1:]
-        self.used = jnp.arange(1, order, dtype=np.int16)[:, None] < orders.astype(np.int16)[None, :]
-        self.values, self.n = jnp.concatenate([values for _, values in listed]), terms[0].n
+        self.values, self.n = jnp.concatenate([values for _, values in listed]), n
+        self._linear = sum(len(own) for own, _ in listed if own.shape[1] == 2)
+        self._long_rows = len(terms) > 2 or any(map(_has_long_rows, terms))
         self._traits = Traits.of_sum([term.traits for term in terms])._replace(
             product_cost=indices.size,
             workspace=3 * indices.size,
@@ -58,34 +96,60 @@ class Monomials(Tensor):
     def stored(self) -> dict[str, Array]:
         return {"": self.values}
 
-    def _factors(self, x: Vector) -> PerSlot:
-        return jnp.where(self.used, gather(x, self.columns), 1)
-
     def _row_sums(self, terms: Float[Array, " entries"]) -> Vector:
-        return row_sums(terms, self.rows, self.n, long=True)
+        return row_sums(terms, self.rows, self.n, long=self._long_rows)
 
     def contract(self, x: Vector) -> Vector:
-        factors = self._factors(x)  # the product of all may leave the range, but that of all but one is about 1 / value
-        return self._row_sums(self.values * factors[1:].prod(axis=0) * factors[0])
+        product = _Split.of(_with_padding(x, 1)).gather(self.columns).product()
+        return self._row_sums(times_power_of_two(self.values * product.mantissa, product.exponent))
 
     def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
-        factors = self._factors(x)
-        before = jnp.pad(lax.cumprod(factors[:-1]), ((1, 0), (0, 0)), constant_values=1)
-        after = jnp.pad(lax.cumprod(factors[1:], reverse=True), ((0, 1), (0, 0)), constant_values=1)
-        partials = jnp.where(self.used, self.values[None, :] * (before * after), 0)
-        return Linearisation(x, self._row_sums(partials[0] * factors[0]), partials, jnp.zeros((), x.dtype))
+        # A zero is taken for a power of two that is far below the range, so that it can be divided out again.
+        factors, of_zero = _with_padding(x, 1), -(2 ** (jnp.finfo(x.dtype).bits // 2 - 1))
+        mantissa, exponent = _Split.of(jnp.where(factors == 0, 1, factors))
+        exponent = jnp.where(factors == 0, of_zero, exponent)
+        product = _Split(mantissa, exponent).gather(self.columns).product()
+        terms = self.values * product.mantissa
+
+        of_units = jnp.where(factors >= least_reliable(x.dtype), exponent, 0)
+        inverse = _Split(_with_padding(1 / mantissa[:-1], 0), of_units - exponent).gather(self.columns)
+        per_unit = times_power_of_two(terms[None] * inverse.mantissa, product.exponent[None] + inverse.exponent)
+        slopes = _Slopes(_finite(per_unit), times_power_of_two(jnp.ones_like(x), -of_units[:-1]))
+        value = self._row_sums(times_power_of_two(terms, product.exponent))
+        return Linearisation(x, value, slopes, jnp.zeros((), x.dtype))
 
     def jvp(self, at: Linearisation, v: Vector) -> Vector:
-        return self._row_sums((at.data * gather(v, self.columns)).sum(axis=0))
+        per_unit, inverse_units = at.data
+        return self._row_sums((per_unit * gather(_with_padding(inverse_units * v, 0), self.columns)).sum(axis=0))
 
     def jvp_for_matrix(self, at: Linearisation) -> Callable[[Vector], Vector]:
-        return self.jacobian_entries(at).as_product(self.n)
+        return functools.partial(matmul, _finite(self.jacobian_entries(at).as_matrix(self.n)))
 
     def jacobian_entries(self, at: Linearisation) -> Entries:
-        return Entries(jnp.tile(self.rows, len(self.columns)), self.columns.ravel(), at.data.ravel())
+        (per_unit, inverse_units), columns = at.data, self._unknowns()
+        values = per_unit * gather(inverse_units, columns)
+        return Entries(jnp.tile(self.rows, len(columns)), columns.ravel(), values.ravel())
+
+    def linear_entries(self) -> Entries:
+        """Those of order 2."""
+        first = len(self.rows) - self._linear
+        return Entries(self.rows[first:], self.columns[0, first:], self.values[first:])
 
     def coordinates(self) -> tuple[Array, Array]:
-        return jnp.vstack([self.rows, self.columns]).T, self.values != 0
+        return jnp.vstack([self.rows, self._unknowns()]).T, self.values != 0
+
+    def _unknowns(self) -> Int[Array, "slots entries"]:
+        """The columns, with an entry's first one in place of its padding."""
+        return jnp.where(self.columns == self.n, self.columns[:1], self.columns)
+
+
+def _finite(slopes: Array) -> Array:
+    """The slope in an unknown that is 0 may overflow where no term does. Its product with 0 must still be 0."""
+    return jnp.minimum(slopes, jnp.finfo(slopes.dtype).max / 4)
+
+
+def _with_padding(x: Vector, value: float) -> Vector:
+    return lax.pad(x, np.asarray(value, x.dtype), [(0, 1, 0)])
 
 
 def merged(terms: Sequence[Tensor]) -> list[Tensor]:
@@ -96,7 +160,7 @@ def merged(terms: Sequence[Tensor]) -> list[Tensor]:
             groups[-1].append(term)
         else:
             groups.append([term])
-    return others + [group[0] if len(group) == 1 else Monomials(group) for group in groups]
+    return [*others, *map(Monomials, groups)]
 
 
 def _can_be_listed(term: Tensor) -> bool:
@@ -109,6 +173,10 @@ def _listed(term: Tensor) -> tuple[Array | np.ndarray, Array]:
         return term.indices, term.values
     indices = np.array(list(np.ndindex((term.n,) * term.order)), np.int32)
     return indices, term.stored()[""].ravel()
+
+
+def _has_long_rows(term: Tensor) -> bool:
+    return term.long_rows if isinstance(term, SparseTensor) else term.n ** (term.order - 1) > SHORT_ROW
 
 
 def _pads_little(group: list[Tensor]) -> bool:

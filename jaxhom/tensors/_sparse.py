@@ -88,6 +88,10 @@ class SparseTensor(Tensor):
             coordinates=True,
         )
 
+    @property
+    def long_rows(self) -> bool:
+        return self._long_rows
+
     def stored(self) -> dict[str, Array]:
         return {"": self.values}
 

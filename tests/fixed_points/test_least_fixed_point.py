@@ -186,7 +186,6 @@ def test_refusals_say_why(term, b, status, words):
     ("terms", "error", "words"),
     [
         (np.eye(2), TypeError, "write \\[B\\]"),
-        ([], ValueError, "at least one"),
         ([np.eye(2), np.eye(3)], ValueError, "one dimension"),
         ([np.eye(3)], ValueError, "b has shape"),
         ([jaxhom.shifted(3, np.eye(2))], TypeError, "nonnegative tensor"),
