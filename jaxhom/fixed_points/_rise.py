@@ -18,7 +18,19 @@ from jax import lax
 from .._results import Solution, Status, first_status
 from ..linear import checked_step
 from ..method import Method, Settings, add_work, no_work
-from ..runtime import Count, Flag, Mask, Scalar, Vector, in_any_lane, largest_magnitude, least_reliable, select, when
+from ..runtime import (
+    Count,
+    Flag,
+    Mask,
+    Scalar,
+    Vector,
+    in_any_lane,
+    in_this_lane,
+    largest_magnitude,
+    least_reliable,
+    select,
+    when,
+)
 from ..system import WORST_BOUND, System, check_stored_numbers, check_values, jacobian
 from ..tensors import Linearisation, Polynomial, PowerSeries
 from ._parts import closed_class, dependants, diverging, support_of
@@ -91,7 +103,7 @@ class LeastFixedPoint(Method):
             return state.active.any() & (state.stage != _Stage.DONE)
 
         def turn(state: _State) -> _State:
-            running = is_running(state)
+            running = in_this_lane(is_running(state))
             return select(running, _turn(system, settings, self.partial, state, running), state)
 
         end = lax.while_loop(lambda state: in_any_lane(is_running(state)), turn, _first(system, settings, status))

@@ -24,7 +24,7 @@ def fill_zeros(A: Tensor, b: Vector, x: Vector, ladder: Ladder, only_on_support:
     if only_on_support:
         zeros = when(zeros.any(), lambda zeros: _with_finite_derivative(A, zeros, ladder), zeros)
     point, ones = jnp.where(zeros, stand_in, x), zeros.astype(x.dtype)
-    pull = (ones - A.contract(ones) / d) * (stand_in / point)
+    pull = (ones - A.linearise(ones).value / d) * (stand_in / point)
     return point, ~((point > 0) & (pull > 1 + _SINGULAR * rounding_allowance(A, x.dtype))).any()
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ..runtime import Flag, Vector, exponent_of, least_reliable, matmul, times_power_of_two
+from ..runtime import Flag, Matrix, Vector, exponent_of, least_reliable, matmul, times_power_of_two
 from ._base import Entries, Linearisation, Tensor, Traits
 from ._coordinates import SHORT_ROW, gather, row_sums
 from ._dense import DenseTensor
@@ -21,7 +21,10 @@ from ._sparse import SparseTensor
 
 _SMALL_DENSE = 2**10  # entries, up to which a dense tensor is listed too
 _FREE_PADDING = 2**14  # slots in all, which take far less time to compute than another term takes to compile
+_FREE_IF_FEW = 2**16  # the same with few unknowns, where only the terms themselves read the padding
 _MOST_PADDING = 2  # beyond that, a list has at most so many slots for each one that it uses
+_FEW = 64  # unknowns, up to which the Jacobian is kept as a matrix
+_SHARES_FOR_A_TERM = 2  # partial sums, at most
 _BLOCK = 64  # mantissas, whose product fits float32
 
 
@@ -39,6 +42,9 @@ class _Split(NamedTuple):
     def gather(self, index: Int[Array, "..."]) -> "_Split":
         return _Split(gather(self.mantissa, index), gather(self.exponent, index))
 
+    def times(self, other: "_Split") -> Float[Array, "..."]:
+        return times_power_of_two(self.mantissa * other.mantissa, self.exponent + other.exponent)
+
     def product(self) -> "_Split":
         """Along the first axis."""
         mantissa, exponent = self.mantissa, self.exponent.sum(axis=0, dtype=self.exponent.dtype)
@@ -53,7 +59,7 @@ class _Split(NamedTuple):
 class _Slopes(NamedTuple):
     """A partial derivative may be out of range where its product with x is not. So it is kept times a unit."""
 
-    per_unit: Float[Array, "slots entries"]
+    per_unit: Float[Array, "slots entries"] | Float[Array, "n n"]
     inverse_units: Vector
 
 
@@ -70,16 +76,14 @@ class Monomials(Tensor):
 
     def __init__(self, terms: Sequence[Tensor]) -> None:
         """The terms come in the order of falling orders."""
-        n, order, listed = terms[0].n, terms[0].order, list(map(_listed, terms))
-        padded = (lax.pad(own, np.int32(n), ((0, 0, 0), (0, order - own.shape[1], 0))) for own, _ in listed)
-        indices = jnp.concatenate(list(padded)).T
-        self.rows, self.columns = indices[0], indices[1:]
-        self.values, self.n = jnp.concatenate([values for _, values in listed]), n
-        self._linear = sum(len(own) for own, _ in listed if own.shape[1] == 2)
+        n, (indices, values) = terms[0].n, zip(*map(_listed, terms), strict=True)
+        table = _side_by_side(indices, padding=n)
+        self.rows, self.columns, self.values, self.n = table[0], table[1:], jnp.concatenate(values), n
+        self._linear = sum(len(own) for own in indices if own.shape[1] == 2)
         self._long_rows = len(terms) > 2 or any(map(_has_long_rows, terms))
         self._traits = Traits.of_sum([term.traits for term in terms])._replace(
-            product_cost=indices.size,
-            workspace=3 * indices.size,
+            product_cost=table.size,
+            workspace=3 * table.size,
             dense_jacobian=False,
             sparse_jacobian=True,
             coordinates=True,
@@ -99,6 +103,10 @@ class Monomials(Tensor):
     def _row_sums(self, terms: Float[Array, " entries"]) -> Vector:
         return row_sums(terms, self.rows, self.n, long=self._long_rows)
 
+    def _slopes(self, terms: _Split, inverse: _Split) -> Array:
+        """Each term times the `inverse` of each of its unknowns."""
+        return _Split(terms.mantissa[None], terms.exponent[None]).times(inverse.gather(self.columns))
+
     def contract(self, x: Vector) -> Vector:
         product = _Split.of(_with_padding(x, 1)).gather(self.columns).product()
         return self._row_sums(times_power_of_two(self.values * product.mantissa, product.exponent))
@@ -112,8 +120,8 @@ class Monomials(Tensor):
         terms = self.values * product.mantissa
 
         of_units = jnp.where(factors >= least_reliable(x.dtype), exponent, 0)
-        inverse = _Split(_with_padding(1 / mantissa[:-1], 0), of_units - exponent).gather(self.columns)
-        per_unit = times_power_of_two(terms[None] * inverse.mantissa, product.exponent[None] + inverse.exponent)
+        inverse = _Split(_with_padding(1 / mantissa[:-1], 0), of_units - exponent)
+        per_unit = self._slopes(_Split(terms, product.exponent), inverse)
         slopes = _Slopes(_finite(per_unit), times_power_of_two(jnp.ones_like(x), -of_units[:-1]))
         value = self._row_sums(times_power_of_two(terms, product.exponent))
         return Linearisation(x, value, slopes, jnp.zeros((), x.dtype))
@@ -123,7 +131,10 @@ class Monomials(Tensor):
         return self._row_sums((per_unit * gather(_with_padding(inverse_units * v, 0), self.columns)).sum(axis=0))
 
     def jvp_for_matrix(self, at: Linearisation) -> Callable[[Vector], Vector]:
-        return functools.partial(matmul, _finite(self.jacobian_entries(at).as_matrix(self.n)))
+        return functools.partial(matmul, self._matrix(at))
+
+    def _matrix(self, at: Linearisation) -> Matrix:
+        return _finite(self.jacobian_entries(at).as_matrix(self.n))
 
     def jacobian_entries(self, at: Linearisation) -> Entries:
         (per_unit, inverse_units), columns = at.data, self._unknowns()
@@ -143,6 +154,58 @@ class Monomials(Tensor):
         return jnp.where(self.columns == self.n, self.columns[:1], self.columns)
 
 
+class _InFewUnknowns(Monomials):
+    """The slopes are added up into the Jacobian at once, so that a product with it is one kernel."""
+
+    entry_of_slot: Int[Array, " used"]  # without the padding, which may be most of the table
+    column_of_slot: Int[Array, " used"]
+
+    def __init__(self, terms: Sequence[Tensor]) -> None:
+        super().__init__(terms)
+        indices = [_listed(term)[0] for term in terms]
+        self.entry_of_slot = jnp.asarray(np.repeat(np.arange(len(self.rows), dtype=np.int32), _orders(indices) - 1))
+        self.column_of_slot = jnp.concatenate([own[:, 1:].ravel() for own in indices])
+
+    def _sums(self, terms: Array, places: Array, size: int) -> Vector:
+        """A scatter adds one term after the other. So in long rows the terms take turns among several sums."""
+        shares = 1 + self._long_rows * min(len(self.rows) // SHORT_ROW, _SHARES_FOR_A_TERM * len(terms) // size)
+        places += size * (lax.iota(places.dtype, len(terms)) % shares)
+        return row_sums(terms, places, shares * size, long=False).reshape(shares, size).sum(axis=0)
+
+    def _row_sums(self, terms: Float[Array, " entries"]) -> Vector:
+        return self._sums(terms, self.rows, self.n)
+
+    def _slopes(self, terms: _Split, inverse: _Split) -> Matrix:
+        slopes = terms.gather(self.entry_of_slot).times(inverse.gather(self.column_of_slot))
+        places = self.n * gather(self.rows, self.entry_of_slot) + self.column_of_slot
+        return self._sums(slopes, places, self.n**2).reshape(self.n, self.n)
+
+    def _matrix(self, at: Linearisation) -> Matrix:
+        return _finite(at.data.per_unit * at.data.inverse_units[None])
+
+    def jvp(self, at: Linearisation, v: Vector) -> Vector:
+        return (at.data.per_unit * (at.data.inverse_units * v)[None]).sum(axis=1)
+
+    def jacobian_entries(self, at: Linearisation) -> Entries:
+        rows, columns = jnp.indices((self.n, self.n), jnp.int32).reshape(2, -1)
+        return Entries(rows, columns, self._matrix(at).ravel())
+
+
+def _side_by_side(indices: Sequence[Array | np.ndarray], padding: int) -> Int[Array, "order entries"]:
+    """The indices of all entries as the columns of one table. To pad each list by itself would take a kernel each."""
+    if len(indices) == 1:
+        return jnp.asarray(indices[0]).T
+    orders = _orders(indices)
+    starts, slots = orders.cumsum(dtype=np.int32) - orders, lax.iota(np.int32, indices[0].shape[1])[:, None]
+    flat = jnp.concatenate([*(own.ravel() for own in indices), np.array([padding], np.int32)])
+    return gather(flat, jnp.where(slots < orders[None], starts[None] + slots, len(flat) - 1))
+
+
+def _orders(indices: Sequence[Array | np.ndarray]) -> np.ndarray:
+    """Of each entry."""
+    return np.repeat(np.array([own.shape[1] for own in indices], np.int32), list(map(len, indices)))
+
+
 def _finite(slopes: Array) -> Array:
     """The slope in an unknown that is 0 may overflow where no term does. Its product with 0 must still be 0."""
     return jnp.minimum(slopes, jnp.finfo(slopes.dtype).max / 4)
@@ -160,7 +223,7 @@ def merged(terms: Sequence[Tensor]) -> list[Tensor]:
             groups[-1].append(term)
         else:
             groups.append([term])
-    return [*others, *map(Monomials, groups)]
+    return others + [(_InFewUnknowns if group[0].n <= _FEW else Monomials)(group) for group in groups]
 
 
 def _can_be_listed(term: Tensor) -> bool:
@@ -183,4 +246,5 @@ def _pads_little(group: list[Tensor]) -> bool:
     """The first term has the highest order."""
     counts = [term.stored()[""].size for term in group]
     needed = sum(count * term.order for count, term in zip(counts, group, strict=True))
-    return sum(counts) * group[0].order <= max(_FREE_PADDING, _MOST_PADDING * needed)
+    free = _FREE_IF_FEW if group[0].n <= _FEW else _FREE_PADDING
+    return sum(counts) * group[0].order <= max(free, _MOST_PADDING * needed)

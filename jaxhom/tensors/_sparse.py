@@ -164,7 +164,8 @@ def _merge(indices: np.ndarray, values: Values, n: int) -> tuple[np.ndarray, Val
     place[order] = np.cumsum(first) - 1
     count = int(first.sum())
     if is_traced(values):
-        return indices[first], jax.ops.segment_sum(values, place, count)
+        is_as_given = np.array_equal(place, np.arange(len(place)))
+        return indices[first], values if is_as_given else jax.ops.segment_sum(values, place, count)
     with np.errstate(over="ignore"):  # on the host, nothing has to be compiled
         return indices[first], on_device(np.bincount(place, np.asarray(values), count), values.dtype)
 
