@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .entry import solve_fixed_point as solve_fixed_point
     from .entry import track as track
     from .entry import verify as verify
+    from .grammars import Grammar as Grammar
     from .io import load as load
     from .io import save as save
     from .linear import DenseDirect as DenseDirect
@@ -45,6 +46,7 @@ _SUBMODULES = ("nn", "problems")
 _NAMES = {
     "._results": ("Enclosure", "PerronPair", "Solution", "SolveError", "Status"),
     ".entry": ("perron", "solve", "solve_batch", "solve_complementarity", "solve_fixed_point", "track", "verify"),
+    ".grammars": ("Grammar",),
     ".io": ("load", "save"),
     ".linear": ("DenseDirect", "Krylov", "Multigrid", "SparseDirect"),
     ".tensors": ("CPTensor", "DenseTensor", "FunctionTensor", "HypergraphTensor", "SparseTensor", "Tensor", "shifted"),

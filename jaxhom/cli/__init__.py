@@ -15,6 +15,7 @@ from ._centrality import centrality
 from ._console import BadInput, showing_notes
 from ._convert import convert
 from ._demo import demo
+from ._grammar import grammar
 from ._info import info
 from ._solve import solve
 
@@ -78,7 +79,7 @@ class _Commands(click.Group):
 @click.group(
     "jaxhom",
     cls=_Commands,
-    commands=[solve, centrality, info, convert, demo],
+    commands=[solve, centrality, grammar, info, convert, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="jaxhom %(version)s")

@@ -7,16 +7,17 @@ from typing import Any
 import click
 import numpy as np
 
-from ..io._records import Coordinates, Edges, Factors, Record, dense, is_cubical
+from ..io._records import Coordinates, Edges, Factors, Record, Rules, dense, is_cubical
 from ..io._source import FileError, Source, count, log, shape_text
 from . import _options
 from ._components import components, merged
 from ._console import json_text, print_facts, working
-from ._inputs import can_be_tensor, in_float64, negative_weight, read, tensor_of
+from ._inputs import can_be_tensor, in_float64, negative_weight, read_anything, tensor_of
 from ._radius import bracket
 from ._results import as_in_files, attempt
 
 _DISPROVED = ("non_finite", "positive_off_diagonal", "nonpositive_diagonal", "not_m_tensor")
+_NO_TENSOR = {"m_tensor": False, "reason": "it is a grammar; 'jaxhom grammar' finds its total weights"}
 _MOST_EXPANDED = 2**24  # entries up to which factors of mixed sign are multiplied out to look at the entries
 
 
@@ -36,12 +37,12 @@ def info(file: Path, as_json: bool, **reading: Any) -> None:
       -1,2
     """
     source = Source(file, _options.options_of(reading))
-    record = in_float64(read(source))
+    record = read_anything(source)
     counts = _describe(record)
     if not as_json:
         _print(counts)
     with working("Examining"):
-        findings = _examine(record, source)
+        findings = _NO_TENSOR if isinstance(record, Rules) else _examine(in_float64(record), source)
     if as_json:
         click.echo(json_text(counts | findings))
     else:
@@ -53,7 +54,17 @@ def _print(facts: dict[str, Any]) -> None:
     print_facts(named, width=len("largest component"))
 
 
-def _describe(record: Record) -> dict[str, Any]:
+def _describe(record: Record | Rules) -> dict[str, Any]:
+    if isinstance(record, Rules):
+        symbols, sides = set(record.symbols), [right for _, right, _ in record.rules]
+        return {
+            "kind": "grammar",
+            "order": 1 + max(sum(symbol in symbols for symbol in right) for right in sides),
+            "n": len(symbols),
+            "rules": len(sides),
+            "terminals": len(set().union(*sides) - symbols),
+            "start": record.start,
+        }
     if isinstance(record, Edges):
         sizes = np.bincount(components(record))
         return {

@@ -6,21 +6,27 @@ from typing import Any
 import numpy as np
 
 from ..io import _formats
-from ..io._records import Coordinates, Edges, Factors, Record, is_cubical
+from ..io._records import Coordinates, Edges, Factors, Record, Rules, is_cubical
 from ..io._source import Source, count, quote, shape_text
 from ._console import tell, working
 
 
 def read(source: Source) -> Record:
+    return _formats.without_grammar(read_anything(source), source)
+
+
+def read_anything(source: Source) -> Record | Rules:
     """What a file holds, which is also said in one line."""
     with working(f"Reading {source.path}"):
-        record = _formats.read(source)
+        record = _formats.read_anything(source)
     part = f"{quote(source.variable)} in " if source.variable else ""
     tell(f"Read {part}{source.path} as {', '.join([_summary(record), *source.details])}")
     return record
 
 
-def _summary(record: Record) -> str:
+def _summary(record: Record | Rules) -> str:
+    if isinstance(record, Rules):
+        return f"a grammar of {count(len(record.rules), 'rule')} for {count(len(record.symbols), 'symbol')}"
     if isinstance(record, Edges):
         return f"{count(len(record.sizes), 'edge')} on {count(len(record.labels), 'node')}"
     if len(record.shape) == 1:

@@ -70,6 +70,7 @@ _READING: dict[str, dict[str, Any]] = {
     "max_edge_size": {"type": click.IntRange(1), "metavar": "K", "help": "Leave out the edges of more than K nodes."},
     "max_bytes": {"type": _byte_count, "metavar": "N", "help": "The limit on the size of the data, such as 32G."},
 }
+_FOR_RULES = ["variable", "delimiter", "decimal", "skip_rows", "encoding", "max_bytes"]
 _FOR_B = ["variable", "kind", "columns", "index_base", "delimiter", "decimal", "skip_rows", "encoding"]
 
 KINDS = """\b
@@ -93,6 +94,13 @@ def reading(command: Callable) -> Callable:
     """Add an option for each keyword of `load`."""
     for name, settings in reversed(_READING.items()):
         command = click.option(f"--{name.replace('_', '-')}", **settings)(command)
+    return command
+
+
+def reading_rules(command: Callable) -> Callable:
+    """Add those that a grammar's file may need."""
+    for name in reversed(_FOR_RULES):
+        command = click.option(f"--{name.replace('_', '-')}", **_READING[name])(command)
     return command
 
 

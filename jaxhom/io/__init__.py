@@ -1,4 +1,4 @@
-"""Tensors, vectors and hypergraphs in files. See docs/files.md for the formats."""
+"""Tensors, vectors, hypergraphs and grammars in files. See docs/files.md for the formats."""
 
 import os
 from collections.abc import Sequence
@@ -30,14 +30,14 @@ def load(
     max_edge_size: int | None = None,
     columns: str | int | Sequence[str | int] | None = None,
 ) -> Any:
-    """Read a tensor, a vector or a hypergraph. The content decides the format, and options settle what it leaves open.
+    """Read a tensor, vector, hypergraph or grammar. The content decides the format, and options settle the rest.
 
     Args:
         path: the file, which may be gzipped.
         variable: which variable of a `.mat` or `.npz` file, or sheet of an `.xlsx` file; by default A, or else
             the only tensor.
         kind: what a table or a 2-D array holds: "vector", "matrix", "coordinates", "hypergraph" (an edge in each
-            row) or "incidence" (an edge and one of its nodes in each row, or a matrix of nodes by edges).
+            row), "incidence" (an edge and one of its nodes in each row, or a matrix of nodes by edges) or "grammar".
         index_base: 0 or 1; by default 1, unless some index is 0.
         matrix_order: whether a Tensor Toolbox `matrix` is listed by "rows" (pyttb) or "columns" (MATLAB).
         delimiter: the mark between cells: a comma, semicolon, tab, space or bar.
@@ -53,8 +53,9 @@ def load(
             ["source", "target"]. Of a matrix or a vector, the columns to read.
 
     Returns:
-        A NumPy array for dense data, 1-D for a row or a column; or a `SparseTensor`, `CPTensor` or `HypergraphTensor`.
-        Where the axes differ in length, sparse data gives a `scipy.sparse.coo_array` and factors give a dense array.
+        A NumPy array for dense data, 1-D for a row or a column; or a `SparseTensor`, `CPTensor`, `HypergraphTensor`
+        or `Grammar`. Where the axes differ in length, sparse data gives a `scipy.sparse.coo_array` and factors give a
+        dense array.
 
     Raises:
         ValueError: the file is damaged, ambiguous or too large. The message has its name, the line and the cause.
@@ -84,7 +85,7 @@ def load(
         columns=column_list(columns),
     )
     source = Source(path, options)
-    record = _formats.read(source)
+    record = _formats.read_anything(source)
     if isinstance(record, np.ndarray):
         return np.require(record, requirements="W")
     from ._tensors import from_record
@@ -97,7 +98,7 @@ def save(path: str | os.PathLike[str], tensor: Any, *, frostt: bool = False) -> 
 
     Args:
         path: a name in `.npy`, `.npz`, `.mat`, `.tns`, `.csv`, `.tsv` or `.txt`, or for a hypergraph also `.json` or
-            `.edges`. A further `.gz` compresses it.
+            `.edges`. A further `.gz` compresses it. A `Grammar` is written as text, under any other name.
         tensor: what to write.
         frostt: write `.tns` in FROSTT's format instead of Tensor Toolbox's.
 
@@ -107,7 +108,9 @@ def save(path: str | os.PathLike[str], tensor: Any, *, frostt: bool = False) -> 
         >>> jaxhom.load("x.csv").tolist()
         [2.5, 1.0]
     """
-    from ._tensors import to_record
+    from ._tensors import Grammar, to_record, write_grammar
 
     target = Target(path)
+    if isinstance(tensor, Grammar):
+        return write_grammar(target, tensor)
     _formats.write(target, to_record(tensor, Source(path, Options())), frostt=frostt)

@@ -11,19 +11,44 @@ from typing import Any
 
 import numpy as np
 
-from . import _benson, _foreign, _hif, _hmetis, _mat, _matrix_market, _npy, _npz, _octave, _tables, _toolbox, _xlsx
+from . import (
+    _benson,
+    _foreign,
+    _grammars,
+    _hif,
+    _hmetis,
+    _mat,
+    _matrix_market,
+    _npy,
+    _npz,
+    _octave,
+    _tables,
+    _toolbox,
+    _xlsx,
+)
 from ._incidences import of_matrix
-from ._records import Coordinates, Edges, Factors, Record, dense, is_vector
+from ._records import Coordinates, Edges, Factors, Record, Rules, dense, is_vector
 from ._source import FREE_TEXT, FileError, Options, Source, count, shape_text
 from ._tables import _writing
 from ._target import Target
 
 _BINARY: tuple[Any, ...] = (_npy, _npz, _mat)
-_TEXT: tuple[Any, ...] = (_benson, _hif, _toolbox, _matrix_market, _hmetis, _octave)
+_TEXT: tuple[Any, ...] = (_benson, _hif, _toolbox, _matrix_market, _hmetis, _octave, _grammars)
 _WRITTEN = (*_BINARY, _benson, _hif, _toolbox, _writing)
 
 
 def read(source: Source) -> Record:
+    return without_grammar(read_anything(source), source)
+
+
+def without_grammar(record: Record | Rules, source: Source) -> Record:
+    if isinstance(record, Rules):
+        advice = f"or use {source.option('kind', 'hypergraph')} if its rows are edges"
+        raise source.error(f"it holds a weighted grammar; give it to 'jaxhom grammar', {advice}")
+    return record
+
+
+def read_anything(source: Source) -> Record | Rules:
     """What the file holds. A single row or column comes back as a vector."""
     if not source.data:
         raise source.error("it is empty")
@@ -35,6 +60,10 @@ def read(source: Source) -> Record:
         raise source.error(f"it is damaged ({error})") from error  # in a way that only a library noticed
     finally:
         source.release()
+    if isinstance(record, Rules):
+        return record
+    if source.options.kind == "grammar":
+        raise source.error("it holds no grammar, which is a text with a rule in each line")
     if source.options.kind == "incidence" and isinstance(record, np.ndarray | Coordinates) and len(record.shape) == 2:
         record = of_matrix(source, Coordinates.of_array(record) if isinstance(record, np.ndarray) else record)
     if isinstance(record, Edges):
@@ -69,7 +98,7 @@ def _within_size(edges: Edges, source: Source) -> Edges:
     return small
 
 
-def _reader_of(source: Source) -> Callable[[Source], Record]:
+def _reader_of(source: Source) -> Callable[[Source], Record | Rules]:
     if _xlsx.is_workbook(source):
         source.replace_text(_xlsx.text_of(source))
     elif module := next((module for module in _BINARY if module.claims(source)), None):

@@ -54,16 +54,22 @@ def decimal_mark(cells: str, between_semicolons: bool) -> str:
     return "," if re.search(_DECIMAL_COMMA, cells) or (between_semicolons and "." not in cells) else "."
 
 
-def to_number(source: Source, cell: str, decimal: str) -> float:
-    """The number in a cell. The `ValueError` gives only the cause, since finding the line may be slow."""
+def plain_number(source: Source, cell: str, decimal: str) -> str:
+    """A cell as Python spells numbers. The `ValueError` gives only the cause, since finding the line may be slow."""
     text = cell.translate(_SPELLINGS)
     if grouped := _GROUPED[decimal].fullmatch(text):
         if not (grouped[1] or source.options.decimal) and re.fullmatch(r"[-+]?\d+[.,]\d+", text):
             doubt = f"the mark in {quote(cell)} may start the decimals or group thousands"
             raise ValueError(f"{doubt}; name the decimal mark with {source.option('decimal', '.', ',')}")
         text = re.sub(rf"[^-+\d{decimal}]", "", text)
+    return text.replace(decimal, ".")
+
+
+def to_number(source: Source, cell: str, decimal: str) -> float:
+    """The number in a cell, or a `ValueError` as above."""
+    text = plain_number(source, cell, decimal)
     try:
-        return float(text.replace(decimal, ".").replace("_", "?"))  # Python alone allows 1_000
+        return float(text.replace("_", "?"))  # Python alone allows 1_000
     except ValueError:
         raise ValueError(f"{quote(cell)} is not a number" if cell else "a cell is empty") from None
 

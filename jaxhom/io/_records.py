@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Hashable, Iterable, Sequence
+from fractions import Fraction
 from typing import Self
 
 import numpy as np
@@ -123,6 +124,19 @@ class Edges:
         if empty := int(np.sum(sizes == 0)):
             source.note(f"left out {count(empty, 'empty edge')}")
         return dataclasses.replace(self, nodes=nodes, sizes=sizes[sizes > 0], weights=self.weights[sizes > 0])
+
+
+@dataclasses.dataclass(frozen=True)
+class Rules:
+    """A weighted grammar. It is no `Record`, since nothing that takes a tensor takes it."""
+
+    rules: list[tuple[str, tuple[str, ...], Fraction]]
+    start: str
+
+    @property
+    def symbols(self) -> list[str]:
+        """The nonterminals."""
+        return list(dict.fromkeys(left for left, _, _ in self.rules))
 
 
 Numbers = np.ndarray | Coordinates | Factors

@@ -15,7 +15,7 @@ from typing import Literal, get_args
 
 from ._encoding import Text, decode
 
-Kind = Literal["vector", "matrix", "coordinates", "hypergraph", "incidence"]
+Kind = Literal["vector", "matrix", "coordinates", "hypergraph", "incidence", "grammar"]
 MatrixOrder = Literal["rows", "columns"]
 Role = Literal["tensor", "vector", "hypergraph"]
 
@@ -167,7 +167,7 @@ class Source:
     def reserve(self, size: int, what: str, line: int | None = None) -> None:
         """Refuse `what` if its `size` in bytes is over the limit."""
         if size > self.limit:
-            raise self._too_large(f"{what} needs {bytes_text(size)}, over the limit of {bytes_text(self.limit)}", line)
+            raise self.too_large(f"{what} needs {bytes_text(size)}, over the limit of {bytes_text(self.limit)}", line)
 
     def reserve_array(self, shape: Sequence[int], itemsize: int = 8, line: int | None = None) -> None:
         if len(shape) > MAX_ORDER or min(shape, default=0) < 0:
@@ -182,7 +182,7 @@ class Source:
     def reserve_declared(self, n: int, free: int = FREE_DIMENSION, line: int | None = None) -> None:
         """Refuse to spend memory and time on each of n indices, if the file only declares them."""
         if self.options.max_bytes is None and n > max(free, self.size):
-            raise self._too_large(f"it declares n = {n:,} in only {bytes_text(self.size)}", line)
+            raise self.too_large(f"it declares n = {n:,} in only {bytes_text(self.size)}", line)
 
     def reserve_unpacked(self, size: int, packed: int, free: int = FREE_ARRAY) -> None:
         """Refuse to let `packed` bytes grow to `size` if that is over the limit, or looks like a bomb."""
@@ -190,9 +190,9 @@ class Source:
         self.size = max(self.size, size)
         if self.options.max_bytes is None and size > max(free, MAX_EXPANSION * packed):
             growth = f"it unpacks to over {bytes_text(free)} and over {MAX_EXPANSION} times its size"
-            raise self._too_large(f"{growth}, the limit for compressed data")
+            raise self.too_large(f"{growth}, the limit for compressed data")
 
-    def _too_large(self, cause: str, line: int | None = None) -> FileError:
+    def too_large(self, cause: str, line: int | None = None) -> FileError:
         return self.error(f"{cause}; if the file is sound, raise the limit with {self.option('max_bytes', 'N')}", line)
 
     @functools.cached_property

@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ..grammars import Grammar as Grammar
+from ..grammars import in_fractions
 from ..tensors import CPTensor, DenseTensor, HypergraphTensor, Shifted, SparseTensor, Tensor
-from ._records import Coordinates, Edges, Factors, Record, dense, is_cubical, real
+from . import _grammars
+from ._records import Coordinates, Edges, Factors, Record, Rules, dense, is_cubical, real
 from ._source import Source, count, shape_text
+from ._target import Target
 
 
-def from_record(record: Record, source: Source) -> Any:
+def from_record(record: Record | Rules, source: Source) -> Any:
     """A tensor where the shape allows one. Otherwise an array, which is sparse if the record is."""
+    if isinstance(record, Rules):
+        return Grammar(record.rules, record.start)
     if isinstance(record, Edges):
         uniform = np.ptp(record.sizes) == 0
         edges = record.nodes.reshape(len(record.sizes), -1) if uniform else record.members()
@@ -66,6 +72,11 @@ def to_record(tensor: Any, limits: Source) -> Record:
     if array.dtype.kind not in "fiub" or not array.size or not array.ndim:
         raise TypeError(f"only tensors and real arrays can be saved, not {array.dtype} of shape {array.shape}")
     return array
+
+
+def write_grammar(target: Target, grammar: Grammar) -> None:
+    pairs = zip(grammar.rules, in_fractions(grammar.rules), strict=True)
+    _grammars.write(target, [(left, right, weight) for (left, right, _), weight in pairs], grammar.start)
 
 
 def minus_from_diagonal(s: np.ndarray | float, B: np.ndarray | Coordinates) -> np.ndarray | Coordinates:

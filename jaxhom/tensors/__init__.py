@@ -1,7 +1,7 @@
 """Every kind of tensor, behind the one interface of `Tensor`."""
 
 from ._base import Dense, Entries, Linearisation, Tensor, Traits, least_stored, suits_dense_jacobian
-from ._coordinates import gather
+from ._coordinates import SHORT_ROW, gather, row_sums
 from ._cp import CPTensor
 from ._dense import DenseTensor
 from ._edge_input import listed_weights
