@@ -1,77 +1,89 @@
-"""The total weight Z of a grammar and its derivative in the weight z of a terminal, at 1 and near the critical z."""
+"""The total weight Z of a grammar, with and without its derivative in the weight z of a terminal; and large systems."""
 
 import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from .. import peers
-from ..grammar import critical_weight, with_terminal_weight
-from ..weighted_grammars import Grammar, generate, read
+import jaxhom
+
+from ..grammar import Treebank, critical_weight
+from .fixed_point_peers import ByComponents, Terms, by_optimistix, genlm_grammar, plain_iteration
 from .race import Entrant, Race
 
 TITLE = "Least fixed points"
 
-
-def _polynomial(grammar: Grammar, z: Array) -> Callable[[Array], Array]:
-    """P, on the rules that remain when those with the same symbols have been added up."""
-    terms, b = grammar.equations(grammar.frequencies * z**grammar.terminals)
-    rows = jnp.concatenate([term.indices[:, 0] for term in terms])
-
-    def P(x: Array) -> Array:
-        products = [term.values * x[term.indices[:, 1:]].prod(axis=1) for term in terms]
-        return b.at[rows].add(jnp.concatenate(products))
-
-    return P
+_BY_COMPONENTS = "SciPy by components (ours)"
 
 
-def plain_iteration(grammar: Grammar, z: Array) -> Array:
-    """x ← P(x) from 0, and then its derivative likewise, each until the error that the rate suggests is small."""
+def _with_derivative(treebank: Treebank, quick: bool) -> Iterator[Race]:
+    terms = Terms.of(treebank.grammar)
 
-    def limit(step: Callable[[Array], Array]) -> Array:
-        def turn(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            new = step(state[0])
-            return new, jnp.abs(new - state[0]).max() / new.max(), state[1]
+    def P_at(z: Array) -> Callable[[Array], Array]:
+        return terms.polynomial(treebank.weights_at(z))
 
-        def unfinished(state: tuple[Array, Array, Array]) -> Array:
-            return state[1] > peers.TOLERANCE * jnp.maximum(1 - state[1] / state[2], 1e-4)
+    ours = jax.jit(jax.value_and_grad(lambda z: treebank.solve(z).x[0]))
+    newton = jax.jit(jax.value_and_grad(functools.partial(by_optimistix, P_at, terms.n)))
+    iteration = jax.jit(functools.partial(plain_iteration, P_at, terms.n))
 
-        return lax.while_loop(unfinished, turn, (jnp.zeros(grammar.n), jnp.ones(()), jnp.ones(())))[0]
-
-    P = _polynomial(grammar, z)
-    x = limit(P)
-    slope, source = jax.jacfwd(P)(x), jax.jacfwd(lambda z: _polynomial(grammar, z)(x))(z)
-    return jnp.stack([x[0], limit(lambda dx: source + slope @ dx)[0]])
-
-
-def by_optimistix(grammar: Grammar, z: Array) -> Array:
-    """Newton's method from 0."""
-    import optimistix
-
-    newton: Any = optimistix.Newton(rtol=1e-8, atol=1e-8)
-    P = _polynomial(grammar, z)
-    return optimistix.root_find(lambda x, _: P(x) - x, newton, jnp.zeros(grammar.n), throw=False).value[0]
-
-
-def races(quick: bool, file: Path | None = None) -> Iterator[Race]:
-    grammar = read(file) if file else generate(4, 6, 200) if quick else generate(25, 300, 10_000)
-    solve = functools.partial(with_terminal_weight, grammar)
-    ours = jax.jit(jax.value_and_grad(lambda z: solve(z).x[0]))
-    newton = jax.jit(jax.value_and_grad(functools.partial(by_optimistix, grammar)))
-    iteration = jax.jit(functools.partial(plain_iteration, grammar))
-    cases = [("z = 1", 1.0, "")]
-    if not quick:
-        cases.append(("1e-6 below the critical z", critical_weight(jax.jit(jax.vmap(solve)))[0] - 1e-6, "≥ 10"))
-    for name, z, target in cases:
+    def race(name: str, z: float, target: str) -> Race:
         entrants = [
             Entrant("jaxhom", functools.partial(ours, z)),
-            Entrant("Optimistix Newton", functools.partial(newton, z)),
+            Entrant("Optimistix Newton", functools.partial(newton, z), "≥ 0.77"),
             Entrant("plain iteration (ours)", functools.partial(iteration, z), target),
         ]
         exact = np.array(jax.jit(lambda z: newton(z))(z))  # in a program of its own, to leave the entrant's first call
-        yield Race(f"Z and dZ/dz of {len(grammar.left):,} rules, {name}", entrants, exact, 1e-7)
+        jax.clear_caches()  # and its tracing
+        return Race(f"Z and dZ/dz of {len(treebank.counts):,} rules, {name}", entrants, exact, 1e-7)
+
+    yield race("z = 1", 1.0, "")
+    if not quick:
+        yield race("1e-6 below the critical z", critical_weight(jax.jit(jax.vmap(treebank.solve)))[0] - 1e-6, "≥ 10")
+
+
+def _totals(grammar: jaxhom.Grammar) -> Race:
+    """Relative frequencies have Z = 1."""
+    terms, weights = Terms.of(grammar), grammar.weights
+    ours, peer = jax.jit(lambda weights: grammar.solve(weights).x[0]), ByComponents(terms.n, terms.indices)
+
+    def by_components() -> float:
+        return peer.solve(*np.split(np.bincount(terms.term_of_rule, weights, terms.ends[-1]), [terms.n]))[0]
+
+    entrants = [Entrant("jaxhom", lambda: ours(weights)), Entrant(_BY_COMPONENTS, by_components, compiles=False)]
+    if (theirs := genlm_grammar(grammar)) is not None:
+        entrants += [
+            Entrant("genlm-grammar, naive_bottom_up", lambda: theirs.naive_bottom_up()[grammar.start], compiles=False),
+            Entrant("genlm-grammar, treesum", theirs.treesum, compiles=False),
+        ]
+    return Race(f"Z alone of {len(grammar.rules):,} rules", entrants, 1.0, 1e-9)
+
+
+def _sparse(n: int) -> Iterator[Race]:
+    """Each row has three random entries of order 2 and three of order 3, whose weights add up to 0.3 on average."""
+    rng = np.random.default_rng(0)
+    indices = [np.c_[np.repeat(np.arange(n), 3), rng.integers(n, size=(3 * n, slots))] for slots in (1, 2)]
+    values, x = [rng.random(3 * n) / 10 for _ in indices], rng.uniform(0.8, 1.2, n)
+    terms = [jaxhom.SparseTensor(own, weights, n) for own, weights in zip(indices, values, strict=True)]
+    b = x - sum(np.asarray(term(x)) for term in terms)
+    peer, all_values = ByComponents(n, indices), np.concatenate(values)
+
+    def solve(b: np.ndarray) -> jaxhom.Solution:
+        return jaxhom.solve_fixed_point(terms, b, throw=False)
+
+    finite = Entrant("jaxhom", lambda: solve(b).x)
+    entrants = [finite, Entrant(_BY_COMPONENTS, lambda: peer.solve(b, all_values), compiles=False)]
+    yield Race(f"a sparse system, n = {n:,}", entrants, x, 1e-10)
+    for factor in (2, 10):
+        refusal = Entrant("jaxhom", functools.partial(lambda b: solve(b).status, factor * b))
+        entrants = [refusal, finite._replace(name="solving the finite one", target="≤ 1", yardstick=True)]
+        yield Race(f"refusing it with {factor} b, n = {n:,}", entrants, int(jaxhom.Status.NO_FINITE_SOLUTION), 0)
+
+
+def races(quick: bool, file: Path | None = None) -> Iterator[Race]:
+    treebank = Treebank.read(file) if file else Treebank.generate(quick)
+    yield from _with_derivative(treebank, quick)
+    yield _totals(treebank.grammar)
+    yield from _sparse(1000 if quick else 100_000)

@@ -1,6 +1,8 @@
 """`jaxhom grammar`."""
 
 import math
+import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from ..grammars import Grammar
 
 _MOST_ROWS = 100  # of the table
+_SMALL = 20_000  # rules, up to which optimising the program would take longer than it saves
 _NAMED = 10  # symbols of one kind in a message
 _FAULTS = {  # the key in the JSON, and the words
     "infinite": "diverges",
@@ -55,6 +58,8 @@ def grammar(
     if target:
         check_name(target)
     start = _start(record, start, source)
+    if len(record.rules) <= _SMALL:
+        _compile_quickly()
     with working("Solving"):
         from ..grammars import Grammar
 
@@ -83,6 +88,12 @@ def grammar(
     )
     if failures:
         raise NotSolved("; ".join(failures))
+
+
+def _compile_quickly() -> None:
+    """Without XLA's optimiser for the CPU, unless JAX has been set up by another program or by the user's own flags."""
+    if "jax" not in sys.modules:
+        os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 
 
 def _start(record: Rules, wanted: str | None, source: Source) -> str:

@@ -64,11 +64,12 @@ def diverging(system: System, at: Linearisation, guess: Vector) -> Mask:
         """A power step keeps such a v one, even where it is cut off. Then rows that fail are lowered, or dropped."""
         v, image = search.v, A.jvp_of_terms(at, search.v)
         grows = (v > 0) & (image > (1 + system.allowance) * v) & (image < jnp.inf)
-        powers = search.going & (search.rounds < _POWER_STEPS) & grows.any()
+        going = (grows != (v > 0)).any()
+        powers = going & (search.rounds < _POWER_STEPS) & grows.any()
         lowers = (search.rounds < 2 * _POWER_STEPS) & grows.any() & (image < 2 * v)
         shorter = jnp.where(grows, v, jnp.where(lowers, image / 2, 0))
         v = jnp.where(powers & system.support, jnp.minimum((v + image) / 2, highest), shorter)
-        return _Search(v, search.rounds + 1, powers | (grows != (search.v > 0)).any())
+        return _Search(v, search.rounds + 1, going)
 
     def is_open(search: _Search) -> Flag:
         return in_any_lane(search.going) & (search.rounds < EVIDENCE_ROUNDS)

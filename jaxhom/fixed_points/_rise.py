@@ -39,6 +39,7 @@ from ._sweeps import MARGIN, Way, approach, is_unsettled, overflowing, own_units
 _FIRST_SWEEPS = 8  # before the first search for divergence. The next come whenever their number has doubled
 _MOST_SWEEPS = 2000  # before a Newton step
 _RETREATS_FROM_A_POLE = 30  # each halves the distance, until the slope shows divergence
+_FAST = 16  # a step that shrinks the residual by this factor is not on the way to a critical point
 _NOISE = 0.75  # the allowance to this power: a step that falls by less, relatively, has not passed a critical point
 
 
@@ -203,7 +204,7 @@ def _may_diverge(settings: Settings, state: _State, point: _Point, next_stage: C
     """Whether a search is worth its products."""
     keeps_growing = point.unsettled & (state.way.sweeps > 0)
     # Where x diverges, an iterative solver may take long to fail.
-    is_slow = ~point.unsettled & ((state.steps == 0) | (point.residual > state.residual / 2))
+    is_slow = ~point.unsettled & ((state.steps == 0) | (point.residual > state.residual / _FAST))
     # Steps do not move an unknown that underflows, so they cannot show that it diverges.
     hides = (next_stage == _Stage.FINISH) & (state.active & (point.at.x < least_reliable(point.P.dtype))).any()
     return (state.stage != _Stage.RISE) | keeps_growing | hides | (is_slow & settings.ladder.first.inexact)

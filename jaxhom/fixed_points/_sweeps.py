@@ -15,7 +15,7 @@ from ..tensors import Polynomial
 MARGIN = 2  # rounding allowances by which P(x) is to exceed an x below the solution, and to fall short of one above
 _SETTLED = 8  # if the k-th sweep raises x by the share δ, further ones would raise log x by about k δ. This is little
 _HEADROOM = 4  # P must stay below the largest number by this factor, so that 1 / x is no subnormal
-_HALVINGS = 16  # of a step after which P overflows, before the retreat speeds up
+_HALVINGS = 2, 16  # of a step after which P overflows, before the retreat speeds up; the second if P may have a pole
 _RETREAT = 0.25  # eps to this power is what then remains each time
 
 
@@ -60,7 +60,9 @@ def approach(system: System, way: Way, P: Vector, most_sweeps: Count, wanted: Fl
         (x, earlier, sweeps), P, retreats, overflowed, going = state
         rows = overflowing(system, P)
         back, on = going & rows.any(), going & ~rows.any()
-        shorter = earlier + jnp.where(retreats < _HALVINGS, 0.5, eps**_RETREAT).astype(x.dtype) * (x - earlier)
+        shorter = earlier + jnp.where(retreats < _HALVINGS[A.has_series], 0.5, eps**_RETREAT).astype(x.dtype) * (
+            x - earlier
+        )
         moved = jnp.where(back, shorter, jnp.where(on, jnp.maximum(x, swept(system, P)), x))
         way = Way(moved, jnp.where(on, x, earlier), sweeps + on.astype(int))
         overflowed, retreats = jnp.where(back, jnp.where(rows, P, 0), overflowed), retreats + back.astype(int)

@@ -3,6 +3,7 @@
 import collections
 import math
 import numbers
+import sys
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -47,13 +48,19 @@ def _right_side(right: Any, lefts: set[Hashable], k: int) -> tuple[Hashable, ...
 
 
 def _weight(weight: Any, k: int) -> Any:
-    number = weight if isinstance(weight, numbers.Real | Decimal) else _scalar(weight, k)
+    number = weight if isinstance(weight, Fraction | int | float | numbers.Real | Decimal) else _scalar(weight, k)
+    if _is_within_float64(number):
+        return number
     if number != number or number < 0 or number == math.inf:
         raise ValueError(f"rules[{k}] has the weight {number}, but weights must be finite and not negative")
-    info = np.finfo(np.float64)
-    if number and not Fraction(info.tiny) <= _as_written(number) <= Fraction(info.max):
-        raise ValueError(f"the weight of rules[{k}] is beyond the range of float64")
-    return number
+    raise ValueError(f"the weight of rules[{k}] is beyond the range of float64")
+
+
+def _is_within_float64(number: Any) -> bool:
+    try:
+        return not number or sys.float_info.min <= float(number) < math.inf
+    except OverflowError:
+        return False
 
 
 def _scalar(weight: Any, k: int) -> Any:
@@ -67,6 +74,8 @@ def _scalar(weight: Any, k: int) -> Any:
 
 
 def _as_written(weight: Any) -> Fraction:
+    if isinstance(weight, Fraction):
+        return weight
     if isinstance(weight, numbers.Integral):
         return Fraction(int(weight))
     return Fraction(weight) if isinstance(weight, numbers.Rational | Decimal) else Fraction(str(weight))

@@ -5,6 +5,7 @@ S -> NP VP [0.7] | 'yes' [0.3]        0.7 S --> NP VP        0.7: S -> NP VP    
 
 import csv
 import decimal
+import functools
 import re
 from collections.abc import Hashable, Iterator, Sequence
 from fractions import Fraction
@@ -31,6 +32,8 @@ _WEIGHT_LAST = re.compile(rf"(?:(\S+?)\s*{_ARROW}|\|)(.*)")
 # In NLTK's format, quotes may hold anything and need no space around them. Elsewhere they may be symbols themselves.
 _PIECE = re.compile(rf"""\[[^\[\]]*\]|\||{_QUOTED}|[^\s\[|]+|\[""")
 _WORD = re.compile(rf"(?=.\S){_QUOTED}(?<=\S.)(?!\S)|\S+")
+_MARK = re.compile(rf"{_ARROW}|\||\[{_WEIGHT}\]")
+_START = re.compile(r"%\s*start\s+(\S+)")
 _HEADER = re.compile(r"(?i)\W*(?:count|weight|freq|prob)\w*\W+(?:left|lhs|head|parent|symbol|nonterminal|rule)\b.*")
 _OTHER_FORMATS = (".npy", ".npz", ".mat", ".tns", ".json", ".xlsx", ".csv")
 _FORMS = "a rule is written as S -> NP VP [0.7] or as 0.7 S -> NP VP"
@@ -78,13 +81,18 @@ def read(source: Source) -> Rules:
         if start not in symbols or len(starts) > 1:
             raise source.error(f"the start symbol {quote(start)} has no rule, or is not the only one", number)
 
+    @functools.cache
     def name(word: str) -> str:
         if word in symbols or not _is_quoted(word):
             return word
         return f"'{word[1:-1]}'" if word[1:-1] in symbols else word[1:-1]
 
     mark = source.options.decimal or decimal_mark(" ".join(line.weight for line in lines), between_semicolons=False)
-    rules = [(line.left, tuple(map(name, line.right)), _weight(source, line, mark)) for line in lines]
+    weights: dict[str, Fraction] = {}  # most counts come many times
+    for line in lines:
+        if line.weight not in weights:
+            weights[line.weight] = _weight(source, line, mark)
+    rules = [(line.left, tuple(map(name, line.right)), weights[line.weight]) for line in lines]
     return Rules([*rules, *((symbol, (), Fraction(0)) for symbol in empty)], next(iter(starts or lefts)))
 
 
@@ -92,7 +100,7 @@ def _rules(source: Source, starts: dict[str, int]) -> Iterator[_Line]:
     """Also note each `%start` in `starts`."""
     left, is_first = None, True
     for number, text in _statements(source):
-        if start := re.fullmatch(r"%\s*start\s+(\S+)", text):
+        if start := _START.fullmatch(text):
             starts[start[1]] = number
         elif first := _WEIGHT_FIRST.fullmatch(text):
             layout = "first" if first[3] else "no arrow"
@@ -175,7 +183,7 @@ def _checked(source: Source, line: _Line, lefts: dict[str, None], layout: str) -
     if (line.layout == "no arrow") != (layout == "no arrow"):
         raise source.error("only some rules have an arrow after their one left symbol", line.number)
     for word in (word for word in right if word not in lefts):
-        if re.fullmatch(rf"{_ARROW}|\||\[{_WEIGHT}\]", word):
+        if _MARK.fullmatch(word):
             raise source.error(f"{quote(word)} is out of place; if it is a terminal, put it in quotes", line.number)
         if line.layout == "last" and not _is_quoted(word) and word[0] in "\"'[":
             raise source.error(f"{quote(word)} opens a quote or a bracket that is not closed", line.number)

@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ..runtime import Flag, Matrix, Vector, exponent_of, least_reliable, matmul, times_power_of_two
+from ..runtime import Flag, Matrix, Vector, exponent_of, least_reliable, matmul, stored, times_power_of_two
 from ._base import Entries, Linearisation, Tensor, Traits
 from ._coordinates import SHORT_ROW, gather, row_sums
 from ._dense import DenseTensor
@@ -78,7 +78,8 @@ class Monomials(Tensor):
         """The terms come in the order of falling orders."""
         n, (indices, values) = terms[0].n, zip(*map(_listed, terms), strict=True)
         table = _side_by_side(indices, padding=n)
-        self.rows, self.columns, self.values, self.n = table[0], table[1:], jnp.concatenate(values), n
+        self.rows, self.columns, self.n = table[0], table[1:], n
+        self.values = stored(jnp.concatenate(values))  # or XLA would reduce each part by kernels of its own
         self._linear = sum(len(own) for own in indices if own.shape[1] == 2)
         self._long_rows = len(terms) > 2 or any(map(_has_long_rows, terms))
         self._traits = Traits.of_sum([term.traits for term in terms])._replace(
@@ -162,9 +163,10 @@ class _InFewUnknowns(Monomials):
 
     def __init__(self, terms: Sequence[Tensor]) -> None:
         super().__init__(terms)
-        indices = [_listed(term)[0] for term in terms]
-        self.entry_of_slot = jnp.asarray(np.repeat(np.arange(len(self.rows), dtype=np.int32), _orders(indices) - 1))
-        self.column_of_slot = jnp.concatenate([own[:, 1:].ravel() for own in indices])
+        orders = _orders([_listed(term)[0] for term in terms])
+        entries, slots = np.nonzero(np.arange(1, self.order) < orders[:, None])
+        self.entry_of_slot = jnp.asarray(entries, np.int32)
+        self.column_of_slot = gather(self.columns.ravel(), jnp.asarray(slots * len(orders) + entries, np.int32))
 
     def _sums(self, terms: Array, places: Array, size: int) -> Vector:
         """A scatter adds one term after the other. So in long rows the terms take turns among several sums."""
