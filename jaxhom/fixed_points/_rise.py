@@ -152,12 +152,16 @@ def _turn(whole: System, settings: Settings, partial: bool, state: _State, runni
     state = when(stops, lambda state: _without(whole, settings, partial, infinite, state), state)
 
     goes_on = running & ~stops & (stage != _Stage.DONE)
-    sweeps = (stage == _Stage.RISE) & point.unsettled & (state.way.sweeps < state.most_sweeps)
+    sweeps = _rises(stage) & point.unsettled & (state.way.sweeps < state.most_sweeps)
     approaches = goes_on & (sweeps | point.overflows)
     state = _approached(system, state, point, approaches)
     solves = goes_on & ~approaches
     state = when(solves, lambda state: _stepped(system, settings, state, point, solves), state)
     return state._replace(evaluations=state.evaluations + 1)
+
+
+def _rises(stage: Count) -> Flag:
+    return (stage == _Stage.RISE) | (stage == _Stage.REVIEW)
 
 
 def _evaluate(system: System, state: _State) -> _Point:
@@ -250,7 +254,9 @@ def _approached(system: System, state: _State, point: _Point, wanted: Flag) -> _
     gives_up = retreated & (state.retreats >= (_RETREATS_FROM_A_POLE if has_series else 0))
     reason = first_status((has_series & jnp.isnan(overflowed).any(), Status.NON_FINITE), otherwise=Status.OUT_OF_RANGE)
     return state._replace(
-        stage=jnp.where(retreated & (state.stage < _Stage.FINISH), int(_Stage.REVIEW), state.stage),
+        stage=first_status(
+            (~wanted | (state.stage >= _Stage.FINISH), state.stage), (retreated, _Stage.REVIEW), otherwise=_Stage.RISE
+        ),
         doubt=select(gives_up, _Doubt(overflowed != 0, reason), state.doubt),
         way=way,
         retreats=state.retreats + retreated.astype(int),
@@ -263,7 +269,7 @@ def _stepped(system: System, settings: Settings, state: _State, point: _Point, w
     x, stage, units = point.at.x, state.stage, own_units(point.at.x)
     has_run_out = state.steps >= settings.max_steps
     step, failed = _linear_solve(system, settings, point, jnp.where(wanted & ~has_run_out, stage, int(_Stage.DONE)))
-    probes, rises = stage == _Stage.PROBE, (stage == _Stage.RISE) | (stage == _Stage.REVIEW)
+    probes, rises = stage == _Stage.PROBE, _rises(stage)
     moved = jnp.maximum(x + step, 0)
 
     # Where a step falls, it started beyond a critical point. After a probe has found none, it is just rounding.
@@ -319,7 +325,7 @@ def _linear_solve(system: System, settings: Settings, point: _Point, stage: Coun
         ],
     )
     # If even many sweeps have not settled x, as on a wide mesh, it says nothing yet of the size of the solution.
-    units = jnp.where(active, jnp.where(point.unsettled & (stage < _Stage.FINISH), x.max(), own_units(x)), 1)
+    units = jnp.where(active, jnp.where(point.unsettled & (stage < _Stage.FINISH), own_units(x.max()), own_units(x)), 1)
     sizes = jnp.where(active, own_units(x) / units, 0)
     M = jacobian(A, point.at._replace(x=units), d, 1 - margin, among=active)._replace(follows=True)
     u, failed = checked_step(settings.ladder, M, sizes * rhs, allowance / 2, sizes)

@@ -1,6 +1,7 @@
 """The equations Z = P(Z) of a grammar, where Z[i] is the total weight of the trees with root i."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -21,14 +22,18 @@ class Equations:
     """Rules of one shape are one term. One with k nonterminals on the right is an entry of a tensor of order k + 1."""
 
     def __init__(self, n: int, shapes: Sequence[Shape]) -> None:
-        distinct = sorted({*shapes, *((i, ()) for i in range(n))}, key=lambda shape: (len(shape[1]), shape))
+        # By falling orders, as the solve joins them again. XLA then drops both the splitting and the joining.
+        distinct = sorted({*shapes, *((i, ()) for i in range(n))}, key=lambda shape: (-len(shape[1]), shape))
         number = {shape: k for k, shape in enumerate(distinct)}
         self._term_of_rule = np.array([number[shape] for shape in shapes], np.int32)
-        self._bounds = (0, *np.cumsum(np.unique([len(right) for _, right in distinct], return_counts=True)[1]).tolist())
+        self._bounds = (
+            0,
+            *np.cumsum(np.unique([-len(right) for _, right in distinct], return_counts=True)[1]).tolist(),
+        )
         with jax.ensure_compile_time_eval():
             self._patterns = [
                 SparseTensor([(left, *right) for left, right in distinct[start:end]], np.ones(end - start, "f"), n)
-                for start, end in zip(self._bounds[1:], self._bounds[2:], strict=False)
+                for start, end in itertools.pairwise(self._bounds[:-1])
             ]
 
     def of(self, weights: Weights | np.ndarray) -> tuple[list[SparseTensor], Vector]:
@@ -37,18 +42,18 @@ class Equations:
         if isinstance(weights, np.ndarray):
             groups = np.split(weights[np.argsort(self._term_of_rule)], rules_in_term.cumsum()[:-1])
             sums = np.array([math.fsum(group) for group in groups])
-            b, *values = (on_device(part, weights.dtype) for part in np.split(sums, self._bounds[1:-1]))
+            *values, b = (on_device(part, weights.dtype) for part in np.split(sums, self._bounds[1:-1]))
         else:
-            b, *values = _added_up(weights, self._term_of_rule, self._bounds, bool(rules_in_term.max() > SHORT_ROW))
+            *values, b = _added_up(weights, self._term_of_rule, self._bounds, bool(rules_in_term.max() > SHORT_ROW))
         pairs = zip(self._patterns, values, strict=True)
         return [eqx.tree_at(lambda B: B.values, pattern, own) for pattern, own in pairs], b
 
 
 @functools.partial(jax.jit, static_argnums=(2, 3))
 def _added_up(weights: Weights, term_of_rule: Int[Array, " rules"], bounds: tuple[int, ...], long: bool) -> list[Array]:
-    """A sum could hide a weight that is negative or subnormal. So the last one shows it, and the solve refuses that."""
+    """A sum could hide a weight that is negative or subnormal. So the first shows it, and the solve refuses that."""
     sums = row_sums(weights, term_of_rule, bounds[-1], long=long)
     fault = jnp.where(weights < 0, 2, is_subnormal(weights).astype(int)).max()
     shown = jnp.where(fault == 2, -1, jnp.finfo(weights.dtype).smallest_subnormal)
-    sums = jnp.where((fault > 0) & (jnp.arange(len(sums)) == len(sums) - 1), shown, sums)
+    sums = jnp.where((fault > 0) & (jnp.arange(len(sums)) == 0), shown, sums)
     return jnp.split(sums, bounds[1:-1])

@@ -24,16 +24,18 @@ _LONGEST_WEIGHT = 2000  # characters
 _LEAST, _MOST = Fraction(np.finfo(float).tiny), Fraction(np.finfo(float).max)
 _BYTES_FOR_A_CHARACTER = 50  # that the rules take as Python's objects
 
-_ARROW = r"(?:-+>|→)"
+_ARROW = r"(?:-{1,3}>|→)"
 _WEIGHT = r"[-+−]?[.,]?\d[\d.,/]*(?:[eE][-+]?\d+)?"
-_QUOTED = r"""(?:"[^"]+"|'[^']+'|“[^”]+”|‘[^’]+’)"""
-_WEIGHT_FIRST = re.compile(rf"({_WEIGHT})(?::\s*|\s+)(?!{_ARROW})(?:(\S+?)\s*({_ARROW})|(\S+))(.*)")
+_SPACED = r"\d{1,3}(?:[ \u202f]\d{3})+(?:[.,]\d+)?(?=\t)"  # thousands, in a cell of their own
+_QUOTED = r"""(?:"[^"]{1,999}"|'[^']{1,999}'|“[^”]{1,999}”|‘[^’]{1,999}’)"""
+_WEIGHT_FIRST = re.compile(rf"({_SPACED}|{_WEIGHT})(?::\s*|\s+)(?!{_ARROW})(?:(\S+?)\s*({_ARROW})|(\S+))(.*)")
 _WEIGHT_LAST = re.compile(rf"(?:(\S+?)\s*{_ARROW}|\|)(.*)")
 # In NLTK's format, quotes may hold anything and need no space around them. Elsewhere they may be symbols themselves.
 _PIECE = re.compile(rf"""\[[^\[\]]*\]|\||{_QUOTED}|[^\s\[|]+|\[""")
 _WORD = re.compile(rf"(?=.\S){_QUOTED}(?<=\S.)(?!\S)|\S+")
 _MARK = re.compile(rf"{_ARROW}|\||\[{_WEIGHT}\]")
 _START = re.compile(r"%\s*start\s+(\S+)")
+_COMMENT = re.compile(r"#(?!(?:[A-Z/0]+[!?]|N/A)\s)")  # but no spreadsheet's error in place of a weight
 _HEADER = re.compile(r"(?i)\W*(?:count|weight|freq|prob)\w*\W+(?:left|lhs|head|parent|symbol|nonterminal|rule)\b.*")
 _OTHER_FORMATS = (".npy", ".npz", ".mat", ".tns", ".json", ".xlsx", ".csv")
 _FORMS = "a rule is written as S -> NP VP [0.7] or as 0.7 S -> NP VP"
@@ -114,22 +116,20 @@ def _rules(source: Source, starts: dict[str, int]) -> Iterator[_Line]:
 
 
 def _statements(source: Source) -> Iterator[tuple[int, str]]:
-    """The lines that are no comments, by number. One with an arrow and no weight yet goes on after a backslash."""
-    held, first = "", 0
-    for number, line in enumerate(_lines(source), 1):
-        text, first = held + normalised(line), first if held else number
-        if text.endswith("\\") and not _WEIGHT_FIRST.fullmatch(text) and not text.startswith("#"):
-            held = text[:-1] + " "
+    """The lines that are no comments, by number. In NLTK's format, one goes on after a backslash."""
+    held: list[str] = []
+    for number, text in enumerate([*map(normalised, _lines(source)), ""], 1):
+        if not held and (not text or _COMMENT.match(text)):
             continue
-        held = ""
-        if text and not text.startswith("#"):
-            yield first, text
-    if held:
-        yield first, held.strip()
+        if text.endswith("\\") and (held or not _WEIGHT_FIRST.fullmatch(text)):
+            held.append(text[:-1])
+        else:
+            yield number - len(held), " ".join([*held, text]).strip()
+            held = []
 
 
 def _lines(source: Source) -> list[str]:
-    """With spaces between the cells, if a spreadsheet or a data frame has saved the rules as a table."""
+    """With tabs between the cells, if a spreadsheet or a data frame has saved the rules as a table."""
     content = source.text.content
     marked = re.search(rf'(?m)^"?{_WEIGHT}"?([,;|])"?[^\d\s]|^"{_WEIGHT}"(\t)', content[:4096])
     doubles_quotes = re.search(r'(?m)\t"(?:[^"\t\n]*"")+[^"\t\n]*"\t*$', content)
@@ -144,7 +144,7 @@ def _lines(source: Source) -> list[str]:
             raise source.error("its double quotes are not those of CSV, which doubles them in a cell", number) from None
 
     lines = enumerate(content.split("\n"), 1)
-    return ["" if re.match(r"#|sep=.$", line) else " ".join(cells(number, line)) for number, line in lines]
+    return ["" if line.startswith(("# ", "sep=")) else "\t".join(cells(number, line)) for number, line in lines]
 
 
 def _alternatives(source: Source, number: int, left: str, text: str) -> Iterator[_Line]:

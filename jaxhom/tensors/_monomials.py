@@ -40,7 +40,8 @@ class _Split(NamedTuple):
         return cls(times_power_of_two(x, -exponent), exponent)
 
     def gather(self, index: Int[Array, "..."]) -> "_Split":
-        return _Split(gather(self.mantissa, index), gather(self.exponent, index))
+        mantissa, exponent = stored(self)  # or XLA would split a number again for each slot that holds it
+        return _Split(gather(mantissa, index), gather(exponent, index))
 
     def times(self, other: "_Split") -> Float[Array, "..."]:
         return times_power_of_two(self.mantissa * other.mantissa, self.exponent + other.exponent)

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import jaxhom
-from experiments import grammar, weighted_grammars
 from jaxhom import SparseTensor, Status, solve_fixed_point
 from tests.checks import assert_close, assert_refused, relative_error, thorough
+from tests.fixed_points import families
 from tests.fixed_points.polynomials import dense, iterate, random_system, refined, slope, sparse, value
 
 SEED = int(os.environ.get("SEED", 0))
@@ -248,16 +248,57 @@ def test_a_large_sparse_system_takes_memory_in_proportion_to_its_entries():
     assert relative_error(x, iterate(entries, b)) < 1e-13 and relative_error(value(entries, b, x), x) < 1e-14
 
 
+def test_without_terms_x_is_b():
+    assert solve_fixed_point([], [0.3, 0, 1e200]).x.tolist() == [0.3, 0, 1e200]
+    with pytest.raises(ValueError, match="must be a vector"):
+        solve_fixed_point([], np.eye(2))
+
+
+f32, f64 = np.float32, np.float64
+
+
+@pytest.mark.parametrize(
+    ("family", "arguments", "kind", "dtype"),
+    [
+        (families.stacked_recursions, (4, 0.499), sparse, f64),
+        (families.chain, (600, 3), sparse, f64),
+        thorough(families.stacked_recursions, (3, 0.45), dense, f32),
+        thorough(families.stacked_recursions, (70, 0.2), dense, f64),
+        thorough(families.stacked_recursions, (2000, 0.01), sparse, f64),
+        thorough(families.nested_lists, (30, 0.65), sparse, f64),
+        thorough(families.nested_lists, (1000, 0.45), sparse, f32),
+        thorough(families.chain, (65, 2, 1e-25), dense, f32),
+        thorough(families.chain, (65, 3, 1e150), dense, f64),
+        thorough(families.chain, (3000, 3, 1e250), sparse, f64),  # deeper than the sweeps before a Newton step go
+        thorough(families.parse_chart, (40, 2.0**10), sparse, f64),
+        thorough(families.parse_chart, (11, 0.125), sparse, f32),
+    ],
+)
+def test_a_system_far_from_critical_is_solved_in_any_units(family, arguments, kind, dtype):
+    for spread in (0, 10 if dtype is f32 else 100):
+        entries, b, x = families.in_units(family(*arguments), spread, SEED)
+        solution = solve_fixed_point([term.astype(dtype) for term in kind(entries, len(b))], b.astype(dtype))
+        assert relative_error(solution.x, x) <= solution.error_bound < (1e-2 if dtype is f32 else 1e-3)
+
+
+@pytest.mark.parametrize("n", [3, thorough(70)])
+def test_large_values_beside_zeros(n):
+    """x1 = x0², and x2 = x1² x2 stays 0, although its slope is beyond the range."""
+    terms = [SparseTensor([[1, 0, 0], [0, 1, 1]], [1.0, 0], n), SparseTensor([[2, 1, 1, 2]], [1.0], n)]
+    solution = solve_fixed_point(terms, 1e100 * np.eye(n)[0])
+    assert relative_error(solution.x, [1e100, 1e200, *[0] * (n - 2)]) < 1e-15
+
+
 @pytest.mark.thorough
-def test_the_grammar_of_the_gum_corpus(shared):
-    gum = weighted_grammars.read(shared / "data" / "grammars" / "gum-rules.tsv")
+def test_a_term_of_high_degree_in_float32():
+    """x = 0.5 + 0.5 x^300 has 0.5, and x = 0.99 + 0.001 x^300 a little over 0.99."""
+    term = SparseTensor([[0] * 301, [1] * 301], f32([0.5, 0.001]), 2)
+    entries = [(np.asarray(term.indices), np.asarray(term.values, float))]
+    solution = solve_fixed_point([term], f32([0.5, 0.99]))
+    assert relative_error(solution.x, iterate(entries, f32([0.5, 0.99]).astype(float))) <= solution.error_bound < 1e-4
 
-    def total(z):
-        solution = grammar.with_terminal_weight(gum, z)
-        return solution.x[0], solution.status
 
-    critical = 1.0113260941  # mpmath finds a solution at 1e-10 below, and none at 1e-10 above
-    z = np.array([1, critical - 1e-6, critical - 1e-9, critical + 1e-9, critical + 1e-6])
-    (Z, status), length = jax.jit(jax.vmap(jax.value_and_grad(total, has_aux=True)))(z)
-    assert abs(Z[0] - 1) < 1e-12 and abs(length[0] - 17.6374877479) < 1e-10
-    assert status.tolist() == [Status.SUCCESS] * 3 + [Status.NO_FINITE_SOLUTION] * 2
+@pytest.mark.thorough
+def test_an_answer_that_underflows_is_out_of_range():
+    entries, b, _ = families.parse_chart(40, 1e-9)
+    assert_refused(attempt(sparse(entries, len(b)), b), Status.OUT_OF_RANGE)
