@@ -112,11 +112,12 @@ def main(quick: bool, out: Path, only: tuple[str, ...], grammar: Path | None) ->
     for name, kind in (SUITES | TABLES).items():
         if only and name not in only:
             continue
+        data = {"file": grammar} if kind in (fixed_points, first_calls) else {}
         if name in SUITES:
-            section, outcomes = run_suite(kind, quick, **({"file": grammar} if kind is fixed_points else {}))
+            section, outcomes = run_suite(kind, quick, **data)
             results |= outcomes
         else:
-            section = Section(kind.TITLE, kind.HEADER, list(kind.rows(quick)))
+            section = Section(kind.TITLE, kind.HEADER, list(kind.rows(quick, **data)))
         sections.append(section)
         print(section.text(with_targets=True), end="\n\n", flush=True)
 

@@ -4,6 +4,7 @@ Run as a module, this is one such process: it prints the seconds that the named 
 """
 
 import functools
+import itertools
 import statistics
 import subprocess
 import sys
@@ -17,8 +18,10 @@ import jax
 import jaxhom
 
 from .. import peers
+from ..grammar import Treebank
 from ..tools import duration, note, timed
 from .batch import han_batch
+from .fixed_points import with_derivative
 
 TITLE = "First calls"
 HEADER = ["first call", "jaxhom", "peer", "its time", "jaxhom's time over the peer's", "target"]
@@ -65,11 +68,18 @@ def _centrality(name: str, nodes: int, count: int, largest: int, digits: int = 0
     return lambda: perron(from_xgi(H))
 
 
+def _of_grammar(name: str, file: Path) -> Callable[[], Any]:
+    import optimistix  # noqa: F401
+
+    jax.devices()
+    return functools.partial(with_derivative(Treebank.read(file))[name], 1.0)
+
+
 def _python(*arguments: str) -> str:
     return subprocess.run([sys.executable, *arguments], cwd=_ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def _in_fresh_process(name: str, *sizes: int) -> Callable[[], float]:
+def _in_fresh_process(name: str, *sizes: int | Path) -> Callable[[], float]:
     return lambda: float(_python("-m", __name__, name, *map(str, sizes)))
 
 
@@ -85,7 +95,7 @@ class _Pair(NamedTuple):
     target: float | None  # the most that the ratio should be
 
 
-def _pairs(folder: Path) -> Iterator[_Pair]:
+def _pairs(folder: Path, file: Path | None) -> Iterator[_Pair]:
     for call, m, n, target in [
         ("solve", 3, 10, 1.5),
         ("solve", 3, 100, None),
@@ -121,12 +131,20 @@ def _pairs(folder: Path) -> Iterator[_Pair]:
     ours = _whole_process("-m", "jaxhom", "solve", str(A), str(b))
     peer = _whole_process("-c", "import jax; jax.devices()")
     yield _Pair("jaxhom solve, n = 2, whole process", ours, "starting JAX", peer, 2)
+    if file is None:
+        treebank = Treebank.generate(quick=False)
+        counted = [(*rule[:2], count) for rule, count in zip(treebank.grammar.rules, treebank.counts, strict=True)]
+        jaxhom.save(file := folder / "rules.pcfg", jaxhom.Grammar(counted))
+    ours = _whole_process("-m", "jaxhom", "grammar", str(file.resolve()), "--counts")
+    yield _Pair("jaxhom grammar, whole process", ours, "starting JAX", peer, 4)
+    ours, peer = (_in_fresh_process(name, file.resolve()) for name in ("jaxhom", "Optimistix Newton"))
+    yield _Pair("Z and dZ/dz of a grammar", ours, "Optimistix Newton", peer, 1.3)
 
 
-def rows(quick: bool) -> Iterator[list[str]]:
+def rows(quick: bool, file: Path | None = None) -> Iterator[list[str]]:
     """Medians over turns. Each ratio is of two times taken back to back."""
     with tempfile.TemporaryDirectory() as folder:
-        for pair in list(_pairs(Path(folder)))[: 1 if quick else None]:
+        for pair in itertools.islice(_pairs(Path(folder), file), 1 if quick else None):
             note(f"Timing the first call of {pair.name}")
             turns = [(pair.ours(), pair.peer()) for _ in range(1 if quick else 3)]
             ours, peer = (duration(statistics.median(times)) for times in zip(*turns, strict=True))
@@ -137,7 +155,8 @@ def rows(quick: bool) -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    result, seconds = timed(_call(sys.argv[1], *map(int, sys.argv[2:])))
+    name, *given = sys.argv[1:]
+    result, seconds = timed(_call(name, *map(int, given)) if given[0].isdigit() else _of_grammar(name, Path(given[0])))
     if hasattr(result, "success") and not result.success.all():
-        sys.exit(f"{sys.argv[1]} failed: {result.message}")
+        sys.exit(f"{name} failed: {result.message}")
     print(seconds)

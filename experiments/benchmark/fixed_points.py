@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -19,22 +20,27 @@ TITLE = "Least fixed points"
 _BY_COMPONENTS = "SciPy by components (ours)"
 
 
-def _with_derivative(treebank: Treebank, quick: bool) -> Iterator[Race]:
+def with_derivative(treebank: Treebank) -> dict[str, Callable[[float], Any]]:
+    """Each solver's jitted program for Z and dZ/dz."""
     terms = Terms.of(treebank.grammar)
 
     def P_at(z: Array) -> Callable[[Array], Array]:
         return terms.polynomial(treebank.weights_at(z))
 
-    ours = jax.jit(jax.value_and_grad(lambda z: treebank.solve(z).x[0]))
-    newton = jax.jit(jax.value_and_grad(functools.partial(by_optimistix, P_at, terms.n)))
-    iteration = jax.jit(functools.partial(plain_iteration, P_at, terms.n))
+    return {
+        "jaxhom": jax.jit(jax.value_and_grad(lambda z: treebank.solve(z).x[0])),
+        "Optimistix Newton": jax.jit(jax.value_and_grad(functools.partial(by_optimistix, P_at, terms.n))),
+        "plain iteration (ours)": jax.jit(functools.partial(plain_iteration, P_at, terms.n)),
+    }
+
+
+def _with_derivative(treebank: Treebank, quick: bool) -> Iterator[Race]:
+    calls = with_derivative(treebank)
+    newton = calls["Optimistix Newton"]
 
     def race(name: str, z: float, target: str) -> Race:
-        entrants = [
-            Entrant("jaxhom", functools.partial(ours, z)),
-            Entrant("Optimistix Newton", functools.partial(newton, z), "≥ 0.77"),
-            Entrant("plain iteration (ours)", functools.partial(iteration, z), target),
-        ]
+        targets = zip(calls.items(), ("", "≥ 0.77", target), strict=True)
+        entrants = [Entrant(solver, functools.partial(call, z), own) for (solver, call), own in targets]
         exact = np.array(jax.jit(lambda z: newton(z))(z))  # in a program of its own, to leave the entrant's first call
         jax.clear_caches()  # and its tracing
         return Race(f"Z and dZ/dz of {len(treebank.counts):,} rules, {name}", entrants, exact, 1e-7)

@@ -81,6 +81,7 @@ A table's header and cells tell what it holds. --kind says it outright:
   hypergraph   an edge in each row: its nodes
   incidence    an edge and one of its nodes in each row; or a matrix
                of 0 and 1, with a row for each node
+  grammar      weighted rules, for 'jaxhom grammar' and 'jaxhom info'
 """
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Sequence
 
 import equinox as eqx
@@ -40,8 +39,11 @@ class Equations:
         """The terms and the b. For NumPy's weights, which must have been checked, nothing is compiled."""
         rules_in_term = np.bincount(self._term_of_rule, minlength=self._bounds[-1])
         if isinstance(weights, np.ndarray):
-            groups = np.split(weights[np.argsort(self._term_of_rule)], rules_in_term.cumsum()[:-1])
-            sums = np.array([math.fsum(group) for group in groups])
+            groups = np.split(
+                weights[np.argsort(self._term_of_rule)].astype(np.longdouble), rules_in_term.cumsum()[:-1]
+            )
+            with np.errstate(over="ignore"):
+                sums = np.array([group.sum() for group in groups]).astype(weights.dtype)
             *values, b = (on_device(part, weights.dtype) for part in np.split(sums, self._bounds[1:-1]))
         else:
             *values, b = _added_up(weights, self._term_of_rule, self._bounds, bool(rules_in_term.max() > SHORT_ROW))

@@ -2,6 +2,8 @@
 
 import functools
 import itertools
+import math
+import sys
 from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from typing import Any, Self
@@ -14,7 +16,7 @@ from .._results import Solution, SolveError
 from ..entry import solve_fixed_point
 from ..runtime import Scalar, default_float, float_array, on_device
 from ..tensors import SparseTensor
-from ._equations import Equations, Weights
+from ._equations import Equations, Shape, Weights
 from ._exact import Exact
 from ._rules import checked, in_fractions, totals
 from ._totals import Totals, enclosure, rules_normalised_by
@@ -159,7 +161,7 @@ class Grammar:
 
     def _terms(self, weights: Any) -> tuple[list[SparseTensor], jax.Array]:
         if weights is None and default_float() == np.float64:
-            return self._equations.of(self._floats)
+            return self._equations.of(self._own_weights)
         return self._equations.of(self._checked(self.weights if weights is None else weights))
 
     @functools.cached_property
@@ -167,12 +169,22 @@ class Grammar:
         return Equations(len(self.symbols), self._shapes)
 
     @functools.cached_property
+    def _own_weights(self) -> np.ndarray:
+        """With each linear term rounded down as a whole, or a loop of weight 1 - 1e-30 would seem to diverge."""
+        weights, first_rule = self._floats.copy(), dict[Shape, int]()
+        for k, (left, right) in enumerate(self._shapes):
+            if len(right) == 1:
+                is_first = first_rule.setdefault((left, right), k) == k
+                weights[k] = _rounded_down(self._exact.rows[left].get(right, Fraction(0))) if is_first else 0
+        return weights
+
+    @functools.cached_property
     def _exact(self) -> Exact:
         return Exact(len(self.symbols), self._shapes, in_fractions(self.rules))
 
     @functools.cached_property
     def _totals(self) -> Totals:
-        found = Totals.of(self._equations, self._floats)
+        found = Totals.of(self._equations, self._own_weights)
         if np.isnan(found.Z).any() and (ones := self._exact.consistent()):
             return found.with_ones(self._shapes, ones)
         return found
@@ -190,10 +202,15 @@ def _shares(weights: Weights, Z: Scalar, gradient: Weights) -> Weights:
     return jnp.where(is_known, weights * gradient / jnp.where(is_known, Z, 1), jnp.nan)
 
 
+def _rounded_down(number: Fraction) -> float:
+    nearest = float(min(number, Fraction(sys.float_info.max)))
+    return math.nextafter(nearest, 0) if nearest > number else nearest
+
+
 def _near_one(total: Fraction) -> str:
     if abs(total - 1) < 1e-6:
         return f"1 {'+' if total > 1 else '-'} {float(abs(total - 1)):.2g}"
-    return f"{float(min(total, Fraction(np.finfo(float).max))):.8g}"
+    return f"{_rounded_down(total):.8g}"
 
 
 def findings(grammar: Grammar) -> tuple[Solution, dict[str, list[Any]]]:

@@ -45,6 +45,15 @@ def test_each_symbol_gets_its_own_answer():
     assert pickle.loads(pickle.dumps(grammar)).rules == grammar.rules
 
 
+@pytest.mark.thorough
+def test_rounding_the_weights_makes_no_loop_diverge():
+    def loop(gap):
+        return Grammar([("S", "S a", 0.7), ("S", "S b", Fraction(3, 10) - gap), ("S", "c", Fraction(1, 10**30))])
+
+    assert loop(0).solve().x == np.inf and np.isnan(loop(Fraction(1, 10**30)).solve().x)
+    assert loop(Fraction(1, 10**30)).enclose() == {"S": (1, 1)}
+
+
 def test_traced_weights_and_expected_counts():
     """Under Z = 1/3, a tree has the rules S S and a with the probabilities 1/4 and 3/4."""
     grammar = mixed()
