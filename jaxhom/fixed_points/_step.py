@@ -76,15 +76,10 @@ def _linear_solve(system: System, settings: Settings, point: Point, stage: Count
     x, excess, allowance = point.at.x, point.excess, system.allowance
     margin = MARGIN * allowance
     is_there = jnp.abs(point.shortfall) <= allowance / 4  # to correct rounding errors would only add noise
-    rhs = jnp.select(
-        [stage == Stage.PROBE, stage < Stage.FINISH, stage == Stage.FINISH, stage == Stage.BOUND],
-        [
-            jnp.full_like(x, allowance**0.5),
-            jnp.where(is_there, 0, point.shortfall),
-            excess,
-            jnp.maximum(excess + jnp.maximum(excess, 0) + margin + 2 * point.underflow, 0),
-        ],
-    )
+    upwards = jnp.maximum(excess + jnp.maximum(excess, 0) + margin + 2 * point.underflow, 0)
+    rhs = jnp.where(stage == Stage.FINISH, excess, jnp.where(stage == Stage.BOUND, upwards, 0))
+    rhs = jnp.where(is_rising(stage) & ~is_there, point.shortfall, rhs)
+    rhs = jnp.where(stage == Stage.PROBE, allowance**0.5, rhs)
     # If even many sweeps have not settled x, as on a wide mesh, it says nothing yet of the size of the solution.
     is_far = point.unsettled & (stage < Stage.FINISH)
     units = jnp.where(active, own_units(jnp.where(is_far, x.max(), x)), 1)

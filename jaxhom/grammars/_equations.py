@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ..runtime import Vector, is_subnormal, on_device
-from ..tensors import SHORT_ROW, SparseTensor, row_sums
+from ..tensors import SHORT_ROW, SparseTensor, Tensor, merged, row_sums
 
 Shape = tuple[int, tuple[int, ...]]  # of a rule: its left side, and the nonterminals on its right in ascending order
 Weights = Float[Array, " rules"]
@@ -21,21 +21,16 @@ class Equations:
     """Rules of one shape are one term. One with k nonterminals on the right is an entry of a tensor of order k + 1."""
 
     def __init__(self, n: int, shapes: Sequence[Shape]) -> None:
-        # By falling orders, as the solve joins them again. XLA then drops both the splitting and the joining.
         distinct = sorted({*shapes, *((i, ()) for i in range(n))}, key=lambda shape: (-len(shape[1]), shape))
         number = {shape: k for k, shape in enumerate(distinct)}
         self._term_of_rule = np.array([number[shape] for shape in shapes], np.int32)
-        self._bounds = (
-            0,
-            *np.cumsum(np.unique([-len(right) for _, right in distinct], return_counts=True)[1]).tolist(),
-        )
-        with jax.ensure_compile_time_eval():
-            self._patterns = [
-                SparseTensor([(left, *right) for left, right in distinct[start:end]], np.ones(end - start, "f"), n)
-                for start, end in itertools.pairwise(self._bounds[:-1])
-            ]
+        by_order = [list(own) for _, own in itertools.groupby(distinct[:-n], key=lambda shape: len(shape[1]))]
+        with jax.ensure_compile_time_eval():  # joining them here spares each program the kernels for it
+            tensors = [SparseTensor([(i, *right) for i, right in own], np.ones(len(own), "f"), n) for own in by_order]
+            self._patterns = merged(tensors)
+        self._bounds = (0, *itertools.accumulate(B.stored()[""].size for B in self._patterns), len(distinct))
 
-    def of(self, weights: Weights | np.ndarray) -> tuple[list[SparseTensor], Vector]:
+    def of(self, weights: Weights | np.ndarray) -> tuple[list[Tensor], Vector]:
         """The terms and the b. For NumPy's weights, which must have been checked, nothing is compiled."""
         rules_in_term = np.bincount(self._term_of_rule, minlength=self._bounds[-1])
         if isinstance(weights, np.ndarray):

@@ -15,7 +15,7 @@ import numpy as np
 from .._results import Solution, SolveError
 from ..entry import solve_fixed_point
 from ..runtime import Scalar, default_float, float_array, on_device
-from ..tensors import SparseTensor
+from ..tensors import Tensor
 from ._equations import Equations, Shape, Weights
 from ._exact import Exact
 from ._rules import checked, in_fractions, totals
@@ -159,7 +159,7 @@ class Grammar:
             raise ValueError(f"weights has shape {weights.shape}, but the rules need {self._floats.shape}{hint}")
         return weights
 
-    def _terms(self, weights: Any) -> tuple[list[SparseTensor], jax.Array]:
+    def _terms(self, weights: Any) -> tuple[list[Tensor], jax.Array]:
         if weights is None and default_float() == np.float64:
             return self._equations.of(self._own_weights)
         return self._equations.of(self._checked(self.weights if weights is None else weights))

@@ -4,6 +4,7 @@ A term is multiplied out in mantissas and exponents. So it is right whenever it 
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,11 +14,25 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from ..runtime import Flag, Matrix, Vector, exponent_of, least_reliable, matmul, stored, times_power_of_two
+from ..runtime import (
+    Flag,
+    Matrix,
+    Vector,
+    exponent_of,
+    is_traced,
+    least_reliable,
+    matmul,
+    on_device,
+    read_all,
+    stored,
+    times_power_of_two,
+)
 from ._base import Entries, Linearisation, Tensor, Traits
 from ._coordinates import SHORT_ROW, gather, row_sums
 from ._dense import DenseTensor
 from ._sparse import SparseTensor
+
+Indices = Array | np.ndarray  # NumPy's wherever they are known, so that arranging them compiles nothing
 
 _SMALL_DENSE = 2**10  # entries, up to which a dense tensor is listed too
 _FREE_PADDING = 2**14  # slots in all, which take far less time to compute than another term takes to compile
@@ -79,8 +94,11 @@ class Monomials(Tensor):
         """The terms come in the order of falling orders."""
         n, (indices, values) = terms[0].n, zip(*map(_listed, terms), strict=True)
         table = _side_by_side(indices, padding=n)
-        self.rows, self.columns, self.n = table[0], table[1:], n
-        self.values = stored(jnp.concatenate(values))  # or XLA would reduce each part by kernels of its own
+        self.rows, self.columns, self.n = on_device(table[0], np.int32), on_device(table[1:], np.int32), n
+        if is_traced(values):
+            self.values = stored(jnp.concatenate(values))  # or XLA would reduce each part by kernels of its own
+        else:
+            self.values = on_device(np.concatenate(list(map(read_all, values))), values[0].dtype)
         self._linear = sum(len(own) for own in indices if own.shape[1] == 2)
         self._long_rows = len(terms) > 2 or any(map(_has_long_rows, terms))
         self._traits = Traits.of_sum([term.traits for term in terms])._replace(
@@ -156,32 +174,45 @@ class Monomials(Tensor):
         return jnp.where(self.columns == self.n, self.columns[:1], self.columns)
 
 
+class _Sums(eqx.Module):
+    """Adds up terms by their places. A scatter takes one after the other, so a long sum is shared among several."""
+
+    targets: Int[Array, " terms"]
+    shape: tuple[int, int] = eqx.field(static=True)
+
+    def __init__(self, places: Indices, size: int, longest: int) -> None:
+        shares = 1 + min(longest // SHORT_ROW, _SHARES_FOR_A_TERM * len(places) // size)
+        self.targets = on_device(places + size * (np.arange(len(places), dtype=np.int32) % shares), np.int32)
+        self.shape = shares, size
+
+    def __call__(self, terms: Float[Array, " terms"]) -> Vector:
+        return row_sums(terms, self.targets, math.prod(self.shape), long=False).reshape(self.shape).sum(axis=0)
+
+
 class _InFewUnknowns(Monomials):
     """The slopes are added up into the Jacobian at once, so that a product with it is one kernel."""
 
     entry_of_slot: Int[Array, " used"]  # without the padding, which may be most of the table
     column_of_slot: Int[Array, " used"]
+    by_row: _Sums
+    by_place: _Sums  # in the matrix
 
     def __init__(self, terms: Sequence[Tensor]) -> None:
         super().__init__(terms)
-        orders = _orders([_listed(term)[0] for term in terms])
-        entries, slots = np.nonzero(np.arange(1, self.order) < orders[:, None])
-        self.entry_of_slot = jnp.asarray(entries, np.int32)
-        self.column_of_slot = gather(self.columns.ravel(), jnp.asarray(slots * len(orders) + entries, np.int32))
-
-    def _sums(self, terms: Array, places: Array, size: int) -> Vector:
-        """A scatter adds one term after the other. So in long rows the terms take turns among several sums."""
-        shares = 1 + self._long_rows * min(len(self.rows) // SHORT_ROW, _SHARES_FOR_A_TERM * len(terms) // size)
-        places += size * (lax.iota(places.dtype, len(terms)) % shares)
-        return row_sums(terms, places, shares * size, long=False).reshape(shares, size).sum(axis=0)
+        indices = [_listed(term)[0] for term in terms]
+        table, n = _side_by_side(indices, padding=self.n), self.n
+        entries, slots = np.nonzero(np.arange(1, self.order) < _orders(indices)[:, None])
+        rows, columns = table[0][entries], table[1:][slots, entries]
+        self.entry_of_slot, self.column_of_slot = on_device(entries, np.int32), on_device(columns, np.int32)
+        longest = len(self.rows) if self._long_rows else 0
+        self.by_row, self.by_place = _Sums(table[0], n, longest), _Sums(n * rows + columns, n**2, longest)
 
     def _row_sums(self, terms: Float[Array, " entries"]) -> Vector:
-        return self._sums(terms, self.rows, self.n)
+        return self.by_row(terms)
 
     def _slopes(self, terms: _Split, inverse: _Split) -> Matrix:
         slopes = terms.gather(self.entry_of_slot).times(inverse.gather(self.column_of_slot))
-        places = self.n * gather(self.rows, self.entry_of_slot) + self.column_of_slot
-        return self._sums(slopes, places, self.n**2).reshape(self.n, self.n)
+        return self.by_place(slopes).reshape(self.n, self.n)
 
     def _matrix(self, at: Linearisation) -> Matrix:
         return _finite(at.data.per_unit * at.data.inverse_units[None])
@@ -194,17 +225,17 @@ class _InFewUnknowns(Monomials):
         return Entries(rows, columns, self._matrix(at).ravel())
 
 
-def _side_by_side(indices: Sequence[Array | np.ndarray], padding: int) -> Int[Array, "order entries"]:
+def _side_by_side(indices: Sequence[Indices], padding: int) -> Indices:
     """The indices of all entries as the columns of one table. To pad each list by itself would take a kernel each."""
     if len(indices) == 1:
-        return jnp.asarray(indices[0]).T
-    orders = _orders(indices)
-    starts, slots = orders.cumsum(dtype=np.int32) - orders, lax.iota(np.int32, indices[0].shape[1])[:, None]
-    flat = jnp.concatenate([*(own.ravel() for own in indices), np.array([padding], np.int32)])
-    return gather(flat, jnp.where(slots < orders[None], starts[None] + slots, len(flat) - 1))
+        return indices[0].T
+    xp, orders = jnp if is_traced(indices) else np, _orders(indices)
+    starts, slots = orders.cumsum(dtype=np.int32) - orders, xp.arange(indices[0].shape[1], dtype=np.int32)[:, None]
+    flat = xp.concatenate([*(own.ravel() for own in indices), np.array([padding], np.int32)])
+    return flat[xp.where(slots < orders[None], starts[None] + slots, len(flat) - 1)]
 
 
-def _orders(indices: Sequence[Array | np.ndarray]) -> np.ndarray:
+def _orders(indices: Sequence[Indices]) -> np.ndarray:
     """Of each entry."""
     return np.repeat(np.array([own.shape[1] for own in indices], np.int32), list(map(len, indices)))
 
@@ -233,10 +264,10 @@ def _can_be_listed(term: Tensor) -> bool:
     return isinstance(term, SparseTensor) or (isinstance(term, DenseTensor) and term.array.size <= _SMALL_DENSE)
 
 
-def _listed(term: Tensor) -> tuple[Array | np.ndarray, Array]:
+def _listed(term: Tensor) -> tuple[Indices, Array]:
     """The indices and the values."""
     if isinstance(term, SparseTensor):
-        return term.indices, term.values
+        return term.indices if is_traced(term.indices) else read_all(term.indices), term.values
     indices = np.array(list(np.ndindex((term.n,) * term.order)), np.int32)
     return indices, term.stored()[""].ravel()
 
