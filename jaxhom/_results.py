@@ -208,13 +208,14 @@ class Solution(Outcome):
     @property
     def message(self) -> Any:
         """The status in words, and the unknowns at fault in a partial answer; for a batch, a list."""
-
-        def of_one(code: int, x: np.ndarray) -> str:
-            faults = at_fault(x, {"0, exactly or by underflow": (x == 0) & (code == Status.OUT_OF_RANGE)})
-            return f"{faults}: {Status(code).message}" if code and faults else Status(code).message
-
-        status, x = np.asarray(self.status), np.asarray(self.x)
-        return np.vectorize(of_one, otypes=[object], signature="(),(n)->()")(status, x).tolist()
+        messages, status = np.array(super().message, object), np.asarray(self.status)
+        if status.any():
+            x = np.asarray(self.x)
+            for place in map(tuple, np.argwhere((status != 0) & ~np.isnan(x).all(axis=-1))):
+                zeros = (x[place] == 0) & (status[place] == Status.OUT_OF_RANGE)
+                faults = at_fault(x[place], {"0, exactly or by underflow": zeros})
+                messages[place] = ": ".join(filter(None, [faults, messages[place]]))
+        return messages.tolist()
 
 
 def at_fault(x: np.ndarray, others: dict[str, np.ndarray]) -> str:

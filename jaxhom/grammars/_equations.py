@@ -50,7 +50,7 @@ class Equations:
 def _added_up(weights: Weights, term_of_rule: Int[Array, " rules"], bounds: tuple[int, ...], long: bool) -> list[Array]:
     """A sum could hide a weight that is negative or subnormal. So the first shows it, and the solve refuses that."""
     sums = row_sums(weights, term_of_rule, bounds[-1], long=long)
-    fault = jnp.where(weights < 0, 2, is_subnormal(weights).astype(int)).max()
-    shown = jnp.where(fault == 2, -1, jnp.finfo(weights.dtype).smallest_subnormal)
-    sums = jnp.where((fault > 0) & (jnp.arange(len(sums)) == 0), shown, sums)
+    faults = jnp.where(weights < 0, jnp.inf, is_subnormal(weights).astype(weights.dtype)).sum()  # `max` takes 3 kernels
+    shown = jnp.where(faults == jnp.inf, -1, jnp.finfo(weights.dtype).smallest_subnormal)
+    sums = jnp.where((faults > 0) & (jnp.arange(len(sums)) == 0), shown, sums)
     return jnp.split(sums, bounds[1:-1])

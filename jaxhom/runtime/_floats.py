@@ -48,7 +48,7 @@ class Scaled(NamedTuple):
         return times_power_of_two(self.values, self.exponent + exponent)
 
 
-def power_of_two_near(x: Scalar) -> tuple[Scalar, Scalar]:
+def power_of_two_near(x: Array) -> tuple[Array, Array]:
     """One that is within a factor of 4 of a normal x > 0, and its inverse. Both are normal, whatever x is."""
     info = jnp.finfo(x.dtype)
     exponent = jnp.clip(exponent_of(x), info.minexp, -info.minexp)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -23,6 +24,7 @@ from ..runtime import (
     least_reliable,
     matmul,
     on_device,
+    power_of_two_near,
     read_all,
     stored,
     times_power_of_two,
@@ -49,10 +51,11 @@ class _Split(NamedTuple):
     mantissa: Float[Array, "..."]
     exponent: Int[Array, "..."]
 
-    @classmethod
-    def of(cls, x: Float[Array, "..."]) -> "_Split":
-        exponent = jnp.where(x == 0, 0, exponent_of(jnp.abs(x)))
-        return cls(times_power_of_two(x, -exponent), exponent)
+    @staticmethod
+    @jax.jit
+    def of(x: Float[Array, "..."]) -> "_Split":
+        power, inverse = power_of_two_near(jnp.where(x == 0, 1, jnp.abs(x)))
+        return _Split(x * inverse, exponent_of(power))
 
     def gather(self, index: Int[Array, "..."]) -> "_Split":
         mantissa, exponent = stored(self)  # or XLA would split a number again for each slot that holds it
@@ -127,11 +130,16 @@ class Monomials(Tensor):
         """Each term times the `inverse` of each of its unknowns."""
         return _Split(terms.mantissa[None], terms.exponent[None]).times(inverse.gather(self.columns))
 
+    @jax.jit  # a program has several of each, which are then traced once
     def contract(self, x: Vector) -> Vector:
         product = _Split.of(_with_padding(x, 1)).gather(self.columns).product()
         return self._row_sums(times_power_of_two(self.values * product.mantissa, product.exponent))
 
     def linearise(self, x: Vector, previous: Linearisation | None = None, exact: Flag | bool = True) -> Linearisation:
+        return self._linearise(x)
+
+    @jax.jit
+    def _linearise(self, x: Vector) -> Linearisation:
         # A zero is taken for a power of two that is far below the range, so that it can be divided out again.
         factors, of_zero = _with_padding(x, 1), -(2 ** (jnp.finfo(x.dtype).bits // 2 - 1))
         mantissa, exponent = _Split.of(jnp.where(factors == 0, 1, factors))
@@ -139,10 +147,11 @@ class Monomials(Tensor):
         product = _Split(mantissa, exponent).gather(self.columns).product()
         terms = self.values * product.mantissa
 
-        of_units = jnp.where(factors >= least_reliable(x.dtype), exponent, 0)
-        inverse = _Split(_with_padding(1 / mantissa[:-1], 0), of_units - exponent)
+        has_unit = factors >= least_reliable(x.dtype)
+        units = jnp.where(has_unit, factors, 1)
+        inverse = _Split(_with_padding(1 / mantissa[:-1], 0), jnp.where(has_unit, 0, -exponent))
         per_unit = self._slopes(_Split(terms, product.exponent), inverse)
-        slopes = _Slopes(_finite(per_unit), times_power_of_two(jnp.ones_like(x), -of_units[:-1]))
+        slopes = _Slopes(_finite(per_unit), power_of_two_near(units[:-1])[1])
         value = self._row_sums(times_power_of_two(terms, product.exponent))
         return Linearisation(x, value, slopes, jnp.zeros((), x.dtype))
 
