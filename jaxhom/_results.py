@@ -219,10 +219,10 @@ class Solution(Outcome):
 
 
 def at_fault(x: np.ndarray, others: dict[str, np.ndarray]) -> str:
-    """The unknowns of a partial answer that are infinite, undecided, or among the `others`, unless all are NaN."""
+    """The unknowns of a partial answer that are infinite, undecided, or among the `others`."""
     clauses = []
     for fault, mask in {"infinite": x == np.inf, "undecided": np.isnan(x), **others}.items():
-        if (places := np.flatnonzero(mask)).size and not np.isnan(x).all():
+        if (places := np.flatnonzero(mask)).size:
             more = f" and {len(places) - _NAMED:,} more" if len(places) > _NAMED else ""
             names = ", ".join(f"x[{i}]" for i in places[:_NAMED])
             clauses.append(f"{names}{more} {'is' if len(places) == 1 else 'are'} {fault}")

@@ -78,7 +78,7 @@ def solve_fixed_point(
     if partial:
         solution = dataclasses.replace(solution, x=_without_underflow(solution.x))
     if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:
-        raise SolveError(_explain(problem, solution), solution)
+        raise SolveError(_explain(problem, solution, partial), solution)
     return solution
 
 
@@ -94,13 +94,16 @@ def _without_underflow(x: Vector) -> Vector:
     return x - lax.stop_gradient(jnp.where(x < least_reliable(x.dtype), x, 0))
 
 
-def _explain(problem: Problem, solution: Solution) -> str:
+def _explain(problem: Problem, solution: Solution, partial: bool) -> str:
     status, x, (terms, b) = Status(int(solution.status)), np.asarray(solution.x), typed_terms(problem)
     place = offender(status, {f"terms[{k}]": B for k, B in enumerate(terms)}, np.asarray(b))
     if status == Status.NON_FINITE and not place and any(isinstance(term, PowerSeries) for term in terms):
         reason = _BAD_SERIES
     else:
         reason = _REASONS.get(status, status.message) + precision_hint(status, b.dtype)
-    underflows = (x == 0) & np.asarray(support_of(make_system(problem)[0], b)) if (x == 0).any() else x == 0
-    place = place or at_fault(x, {"too small for this dtype": underflows})
+    if partial and not place:
+        underflows = x == 0
+        if underflows.any():
+            underflows &= np.asarray(support_of(make_system(problem)[0], b))
+        place = at_fault(x, {"too small for this dtype": underflows})
     return f"{place}: {reason}" if place else reason

@@ -1,9 +1,10 @@
 """The equations of a grammar in fractions, and what can be decided about them without rounding."""
 
 import collections
+import contextlib
 import graphlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -13,6 +14,7 @@ from ._equations import Shape
 Matrix = list[dict[int, Fraction]]  # the nonzero entries of each row
 
 _ELIMINATED_AT_ONCE = 8  # rows, up to which no vector is tried first
+_RESTARTS = 20  # of GMRES
 
 
 class Exact:
@@ -97,18 +99,20 @@ def _radius_is_at_most_one(B: Matrix) -> bool:
     return _has_nonnegative_pivots(B)
 
 
-def _likely_vectors(B: Matrix) -> list[list[Fraction]]:
-    """Ones, and from floating point (I - B)⁻¹ 1 if that is positive, or else its negative part."""
+def _likely_vectors(B: Matrix) -> Iterator[list[Fraction]]:
+    """Ones, and then from floating point (I - B)⁻¹ 1 if that is positive, or else its negative part."""
     from scipy.sparse import csc_array, eye_array, linalg
 
-    n = len(B)
+    def in_fractions(u: np.ndarray) -> list[Fraction]:
+        return list(map(Fraction, np.nan_to_num(u if (u > 0).all() else np.maximum(-u, 0)).tolist()))
+
+    ones = np.ones(len(B))
+    yield in_fractions(ones)
     rows, columns, values = zip(*((i, j, float(v)) for i, row in enumerate(B) for j, v in row.items()), strict=True)
-    try:
-        u = linalg.splu(csc_array(eye_array(n) - csc_array((values, (rows, columns)), shape=(n, n)))).solve(np.ones(n))
-    except RuntimeError:  # singular
-        u = np.ones(n)
-    u = np.nan_to_num(u if (u > 0).all() else np.maximum(-u, 0))
-    return [[Fraction(1)] * n, list(map(Fraction, u.tolist()))]
+    M = csc_array(eye_array(len(B)) - csc_array((values, (rows, columns)), shape=(len(B),) * 2))
+    yield in_fractions(linalg.gmres(M, ones, rtol=0, atol=0.5, maxiter=_RESTARTS)[0])  # factors may fill in
+    with contextlib.suppress(RuntimeError):  # M is singular
+        yield in_fractions(linalg.splu(M).solve(ones))
 
 
 def _has_nonnegative_pivots(B: Matrix) -> bool:

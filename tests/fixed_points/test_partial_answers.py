@@ -88,6 +88,8 @@ def test_the_message_names_the_unknowns_at_fault():
         five_parts(np.array([1e-200, 0, 0, 0, 0]), throw=True)
     assert raised.value.solution.x.tolist() == [1e-200, 0, 0, 1e-200, 0]
 
+    with pytest.raises(jaxhom.SolveError, match=r"^b\[0\] = -0.25: b has a negative"):
+        five_parts(-b, throw=True)
     solution = five_parts(-b)
     assert np.isnan(solution.x).all() and solution.message == Status.NEGATIVE_B.message
 

@@ -42,7 +42,7 @@ class Brief(PreparedMultigrid):
 def no_sweeps_behind_brief(monkeypatch):
     usual = _checked._with_last_resort
     monkeypatch.setattr(
-        _checked, "_with_last_resort", lambda ladder: ladder if type(ladder.first) is Brief else usual(ladder)
+        _checked, "_with_last_resort", lambda ladder, n: ladder if type(ladder.first) is Brief else usual(ladder, n)
     )
 
 
