@@ -29,11 +29,12 @@ from ..runtime import (
 from ..system import System, check_stored_numbers, check_values
 from ..tensors import Polynomial, PowerSeries
 from ._parts import closed_class, dependants, diverging, support_of
-from ._state import MOST_SWEEPS, Doubt, Point, Stage, State, evaluate, is_rising
+from ._state import Doubt, Point, Stage, State, evaluate, is_rising
 from ._step import stepped
 from ._sweeps import Way, approach, swept
 
 _FIRST_SWEEPS = 8  # before the first search for divergence. The next come whenever their number has doubled
+_MOST_SWEEPS = 128  # before the first Newton step. On a mesh, that then does more than thousands of them
 _RETREATS_FROM_A_POLE = 30  # each halves the distance, until the slope shows divergence
 _FAST = 16  # a step that shrinks the residual by this factor is not on the way to a critical point
 
@@ -81,7 +82,7 @@ def _first(system: System, settings: Settings, status: Count) -> State:
         residual=jnp.zeros((), x.dtype),
         guess=jnp.ones_like(x),
         tol=settings.tol,
-        most_sweeps=jnp.asarray(MOST_SWEEPS),
+        most_sweeps=jnp.asarray(_MOST_SWEEPS),
         retreats=zero,
         steps=zero,
         evaluations=zero,

@@ -10,8 +10,6 @@ from ..system import System
 from ..tensors import Linearisation, Polynomial
 from ._sweeps import MARGIN, Way, is_unsettled, overflowing, own_units
 
-MOST_SWEEPS = 2000  # before a Newton step, unless such a step has failed
-
 
 class Stage(enum.IntEnum):
     RISE = 0  # steps to the lower point
@@ -41,7 +39,7 @@ class State(NamedTuple):
     residual: Scalar  # of the answer
     guess: Vector  # of the direction in which x diverges, relative to x
     tol: Scalar
-    most_sweeps: Count
+    most_sweeps: Count  # before the next Newton step
     retreats: Count  # since unknowns were last taken out
     steps: Count  # linear solves
     evaluations: Count

@@ -7,9 +7,10 @@ from ..linear import checked_step
 from ..method import Settings
 from ..runtime import Count, Flag, Mask, Vector, least_reliable
 from ..system import WORST_BOUND, System, jacobian
-from ._state import MOST_SWEEPS, Doubt, Point, Stage, State, is_rising
+from ._state import Doubt, Point, Stage, State, is_rising
 from ._sweeps import MARGIN, Way, own_units
 
+_SPARE_SWEEPS = 2000  # beyond n, for parts with cycles
 _NOISE = 0.75  # the allowance to this power: a step that falls by less, relatively, has not passed a critical point
 
 
@@ -21,7 +22,9 @@ def stepped(system: System, settings: Settings, state: State, point: Point, want
     falls, too_wide = _falls(system, state, step), _is_too_wide(state, x + step)
 
     # A deep chain without cycles can defeat a linear solver, but no more than n sweeps solve it.
-    sweeps_on = fails & rises & point.unsettled & (state.most_sweeps == MOST_SWEEPS)
+    is_far, ample = rises & point.unsettled, len(x) + _SPARE_SWEEPS
+    sweeps_on = fails & is_far & (state.most_sweeps < ample)
+    more_sweeps = jnp.where(fails, ample, jnp.minimum(2 * state.most_sweeps, ample))
     doubts = has_run_out | jnp.where(fails, failed & ~sweeps_on, ~rises & (falls | too_wide))
     reason = first_status(
         (has_run_out, Status.MAX_STEPS),
@@ -39,9 +42,9 @@ def stepped(system: System, settings: Settings, state: State, point: Point, want
             otherwise=Stage.RISE,
         ),
         doubt=Doubt(system.support & doubts, reason),
-        way=Way(moved, earlier=x, sweeps=jnp.zeros_like(state.steps)),
+        way=Way(moved, earlier=x, sweeps=jnp.where(fails, state.way.sweeps, 0)),
         guess=jnp.where(falls.any() & ~fails, jnp.maximum(-step / own_units(x), 0), 1),
-        most_sweeps=state.most_sweeps + jnp.where(sweeps_on, len(x), 0),
+        most_sweeps=jnp.where(is_far, more_sweeps, state.most_sweeps),
         steps=state.steps + (~has_run_out).astype(int),
     )
 
