@@ -74,7 +74,8 @@ def solve_fixed_point(
     b = as_array(b, "b")
     tensors = Terms(tuple(_as_term(B, f"terms[{k}]", b) for k, B in enumerate(terms)))
     problem = Problem(tensors, b, tol=as_tolerance(tol), linear_solver=check_solver(linear_solver))
-    solution = solve_one(problem, Options(LeastFixedPoint(bool(partial)), max_steps, branch="least"))
+    method = LeastFixedPoint(bool(partial), has_tol=tol is not None)
+    solution = solve_one(problem, Options(method, max_steps, branch="least"))
     if partial:
         solution = dataclasses.replace(solution, x=_without_underflow(solution.x))
     if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:

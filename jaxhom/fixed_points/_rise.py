@@ -11,6 +11,7 @@ Unknowns that are infinite or in doubt are taken out with all that depend on the
 from typing import ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -43,6 +44,7 @@ class LeastFixedPoint(Method):
     """For a system whose A is a `Polynomial`. Unless it is `partial`, the first unknown that fails ends the solve."""
 
     partial: bool = eqx.field(static=True)
+    has_tol: bool = eqx.field(static=True)  # of the caller's. Without one, no second rise need be compiled
     default_max_steps: ClassVar[int] = 200
 
     def solve(self, system: System, settings: Settings) -> Solution:
@@ -56,7 +58,7 @@ class LeastFixedPoint(Method):
 
         def turn(state: State) -> State:
             running = in_this_lane(is_running(state))
-            return select(running, _turn(system, settings, self.partial, state, running), state)
+            return select(running, _turn(self, system, settings, state, running), state)
 
         end = lax.while_loop(lambda state: in_any_lane(is_running(state)), turn, _first(system, settings, status))
         return _solution(system, end, valid, self.partial)
@@ -69,6 +71,7 @@ def _of_data(system: System) -> Count:
 
 
 def _first(system: System, settings: Settings, status: Count) -> State:
+    assert isinstance(system.A, Polynomial)
     x, none, zero = swept(system, system.b), jnp.zeros_like(system.support), jnp.zeros((), int)
     return State(
         status=status,
@@ -83,13 +86,13 @@ def _first(system: System, settings: Settings, status: Count) -> State:
         guess=jnp.ones_like(x),
         tol=settings.tol,
         most_sweeps=jnp.asarray(_MOST_SWEEPS),
-        retreats=zero,
+        retreats=zero if system.A.has_series else None,
         steps=zero,
         evaluations=zero,
     )
 
 
-def _turn(whole: System, settings: Settings, partial: bool, state: State, running: Flag) -> State:
+def _turn(method: LeastFixedPoint, whole: System, settings: Settings, state: State, running: Flag) -> State:
     """Evaluate P, and then take unknowns out, or sweep, or solve one linear system. The stages share that solve."""
     system = whole._replace(support=state.active)
     point = evaluate(system, state)
@@ -100,7 +103,7 @@ def _turn(whole: System, settings: Settings, partial: bool, state: State, runnin
 
     stops = running & (infinite.any() | in_doubt)
     state = select(stops, state, _entering(stage, state, point))
-    state = when(stops, lambda state: _without(whole, settings, partial, infinite, state), state)
+    state = when(stops, lambda state: _without(method, whole, settings, infinite, state), state)
 
     goes_on = running & ~stops & (stage != Stage.DONE)
     sweeps = is_rising(stage) & point.unsettled & (state.way.sweeps < state.most_sweeps)
@@ -145,12 +148,12 @@ def _may_diverge(settings: Settings, state: State, point: Point, next_stage: Cou
     return (state.stage != Stage.RISE) | keeps_growing | hides | (is_slow & settings.ladder.first.inexact)
 
 
-def _without(system: System, settings: Settings, partial: bool, infinite: Mask, state: State) -> State:
+def _without(method: LeastFixedPoint, system: System, settings: Settings, infinite: Mask, state: State) -> State:
     """Take out the unknowns that are known to be infinite, or else those in doubt."""
     infinite = when(~infinite.any(), lambda _: closed_class(system._replace(support=state.active)), infinite)
     diverges = infinite.any()
     out = jnp.where(diverges, infinite, state.doubt.unknowns)
-    out = dependants(system, settings, state.way.x, out) if partial else system.support
+    out = dependants(system, settings, state.way.x, out) if method.partial else system.support
     status = first_status(
         (diverges, Status.NO_FINITE_SOLUTION),
         (state.status == Status.SUCCESS, state.doubt.reason),
@@ -163,34 +166,31 @@ def _without(system: System, settings: Settings, partial: bool, infinite: Mask, 
         active=state.active & ~out,
         infinite=state.infinite | (diverges & out),
         way=Way(jnp.where(out, 0, x), jnp.where(out, 0, earlier), sweeps),
-        retreats=jnp.zeros_like(state.retreats),
+        retreats=jax.tree.map(jnp.zeros_like, state.retreats),
     )
-    # A loose `tol` ends the rise so early that the later steps may fail for that reason alone.
-    lower = jnp.where(state.active, state.lower, 0)
-    again = state._replace(
-        stage=jnp.asarray(int(Stage.RISE)),
-        way=Way(lower, lower, sweeps),
-        tol=jnp.full_like(state.tol, system.allowance),
-    )
-    state = select((state.stage >= Stage.FINISH) & (state.tol > system.allowance), again, rest)
-    return state._replace(doubt=state.doubt._replace(unknowns=jnp.zeros_like(out)), guess=jnp.ones_like(x))
+    if method.has_tol:  # a loose one ends the rise so early that the later steps may fail for that reason alone
+        lower, tol = jnp.where(state.active, state.lower, 0), jnp.full_like(state.tol, system.allowance)
+        again = state._replace(stage=jnp.asarray(int(Stage.RISE)), way=Way(lower, lower, sweeps), tol=tol)
+        rest = select((state.stage >= Stage.FINISH) & (state.tol > tol), again, rest)
+    return rest._replace(doubt=state.doubt._replace(unknowns=jnp.zeros_like(out)), guess=jnp.ones_like(x))
 
 
 def _approached(system: System, state: State, point: Point, wanted: Flag) -> State:
     """After sweeps, or a retreat."""
-    assert isinstance(system.A, Polynomial)
     most_sweeps = jnp.clip(2 * state.way.sweeps, _FIRST_SWEEPS, state.most_sweeps)
     way, overflowed = approach(system, state.way, point.P, most_sweeps, wanted)
-    has_series, retreated = system.A.has_series, (overflowed != 0).any()
-    gives_up = retreated & (state.retreats >= (_RETREATS_FROM_A_POLE if has_series else 0))
-    reason = first_status((has_series & jnp.isnan(overflowed).any(), Status.NON_FINITE), otherwise=Status.OUT_OF_RANGE)
+    gives_up = retreated = (overflowed != 0).any()
+    reason = jnp.asarray(int(Status.OUT_OF_RANGE))
+    if state.retreats is not None:
+        gives_up &= state.retreats >= _RETREATS_FROM_A_POLE
+        reason = first_status((jnp.isnan(overflowed).any(), Status.NON_FINITE), otherwise=reason)
+        state = state._replace(retreats=state.retreats + retreated.astype(int))
     return state._replace(
         stage=first_status(
             (~wanted | (state.stage >= Stage.FINISH), state.stage), (retreated, Stage.REVIEW), otherwise=Stage.RISE
         ),
         doubt=select(gives_up, Doubt(overflowed != 0, reason), state.doubt),
         way=way,
-        retreats=state.retreats + retreated.astype(int),
         evaluations=state.evaluations + (way.sweeps - state.way.sweeps),
     )
 

@@ -40,7 +40,7 @@ class State(NamedTuple):
     guess: Vector  # of the direction in which x diverges, relative to x
     tol: Scalar
     most_sweeps: Count  # before the next Newton step
-    retreats: Count  # since unknowns were last taken out
+    retreats: Count | None  # since unknowns were last taken out; None if P has no series, and so no pole
     steps: Count  # linear solves
     evaluations: Count
 

@@ -29,11 +29,12 @@ class Equations:
             tensors = [SparseTensor([(i, *right) for i, right in own], np.ones(len(own), "f"), n) for own in by_order]
             self._patterns = merged(tensors)
         self._bounds = (0, *itertools.accumulate(B.stored()[""].size for B in self._patterns), len(distinct))
+        self._levels = _in_short_sums(self._term_of_rule)
 
     def of(self, weights: Weights | np.ndarray) -> tuple[list[Tensor], Vector]:
         """The terms and the b. For NumPy's weights, which must have been checked, nothing is compiled."""
-        rules_in_term = np.bincount(self._term_of_rule, minlength=self._bounds[-1])
         if isinstance(weights, np.ndarray):
+            rules_in_term = np.bincount(self._term_of_rule, minlength=self._bounds[-1])
             groups = np.split(
                 weights[np.argsort(self._term_of_rule)].astype(np.longdouble), rules_in_term.cumsum()[:-1]
             )
@@ -41,15 +42,29 @@ class Equations:
                 sums = np.array([group.sum() for group in groups]).astype(weights.dtype)
             *values, b = (on_device(part, weights.dtype) for part in np.split(sums, self._bounds[1:-1]))
         else:
-            *values, b = _added_up(weights, self._term_of_rule, self._bounds, bool(rules_in_term.max() > SHORT_ROW))
+            *values, b = _added_up(weights, self._levels, self._bounds)
         pairs = zip(self._patterns, values, strict=True)
         return [eqx.tree_at(lambda B: B.values, pattern, own) for pattern, own in pairs], b
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3))
-def _added_up(weights: Weights, term_of_rule: Int[Array, " rules"], bounds: tuple[int, ...], long: bool) -> list[Array]:
+def _in_short_sums(places: np.ndarray) -> list[np.ndarray]:
+    """For each of a few scatters in turn, where its numbers go. None adds so many that its rounding would show."""
+    order, sizes = np.argsort(places, kind="stable"), np.bincount(places)
+    if sizes.max() <= SHORT_ROW:
+        return [places]
+    ranks = np.empty_like(places)
+    ranks[order] = np.arange(len(places)) - np.repeat(sizes.cumsum() - sizes, sizes)
+    parts = -(-sizes // SHORT_ROW)
+    first = (parts.cumsum() - parts)[places] + ranks // SHORT_ROW
+    return [first.astype(np.int32), *_in_short_sums(np.repeat(np.arange(len(sizes), dtype=np.int32), parts))]
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _added_up(weights: Weights, levels: list[Int[Array, " numbers"]], bounds: tuple[int, ...]) -> list[Array]:
     """A sum could hide a weight that is negative or subnormal. So the first shows it, and the solve refuses that."""
-    sums = row_sums(weights, term_of_rule, bounds[-1], long=long)
+    sums = weights
+    for places, size in zip(levels, [*map(len, levels[1:]), bounds[-1]], strict=True):
+        sums = row_sums(sums, places, size, long=False)
     faults = jnp.where(weights < 0, jnp.inf, is_subnormal(weights).astype(weights.dtype)).sum()  # `max` takes 3 kernels
     shown = jnp.where(faults == jnp.inf, -1, jnp.finfo(weights.dtype).smallest_subnormal)
     sums = jnp.where((faults > 0) & (jnp.arange(len(sums)) == 0), shown, sums)

@@ -10,6 +10,7 @@ import pytest
 
 import jaxhom
 from experiments.gpu_compiler import Step, compile_for_gpu
+from experiments.grammar import Treebank
 from jaxhom.nn import HypergraphDiffusion, MTensorLayer
 
 GB = 1e9
@@ -114,6 +115,12 @@ BATCHES = {
     ),
     "function": lambda: (squared, None, shape(256, 256), shape(4096, 256)),
 }
+
+
+def test_a_batch_of_grammars_takes_memory_in_proportion_to_its_weights():
+    grammar = Treebank.generate(quick=False).grammar
+    weights = shape(256, len(grammar.rules))
+    assert compile_for_gpu(jax.vmap(grammar.expected_counts), weights).temporaries < 20 * size(weights)
 
 
 @pytest.mark.parametrize("name", BATCHES)

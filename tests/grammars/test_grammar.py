@@ -77,6 +77,14 @@ def test_a_sum_of_rules_hides_no_bad_weight():
         assert Grammar([("S", "a", 1e-60), ("S", "S a", 0.5)]).solve().status == Status.OUT_OF_RANGE
 
 
+@pytest.mark.thorough
+def test_many_rules_of_one_shape_add_up_within_the_bound():
+    grammar = Grammar([*(("S", [f"word {k}"], 1) for k in range(40_000)), ("S", "S a", 1), ("A", "S", 1)])
+    weights = np.append(np.full(40_000, 0.1), [0.5, 1]).astype(np.float32)
+    solution = grammar.solve(weights)
+    assert relative_error(solution.x, [80_000 * float(weights[0])] * 2) <= solution.error_bound < 1e-5
+
+
 def test_the_normalised_grammar():
     normal = mixed().normalised()
     assert normal.symbols == ("S", "C", "D") and normal.is_consistent()
