@@ -91,9 +91,9 @@ def grammar(
 
 
 def _compile_quickly() -> None:
-    """Without XLA's optimiser for the CPU, unless JAX has been set up by another program or by the user's own flags."""
+    """Without XLA's optimiser, unless another program has set JAX up."""
     if "jax" not in sys.modules:
-        os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+        os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 
 def _start(record: Rules, wanted: str | None, source: Source) -> str:

@@ -12,13 +12,18 @@ from ._console import tell, working
 
 
 def read(source: Source) -> Record:
-    return _formats.without_grammar(read_anything(source), source)
+    """For the commands that take no grammar."""
+    record = read_anything(source)
+    if isinstance(record, Rules):
+        advice = f"or use {source.option('kind', 'hypergraph')} if its rows are edges"
+        raise source.error(f"it holds a weighted grammar; give it to 'jaxhom grammar', {advice}")
+    return record
 
 
 def read_anything(source: Source) -> Record | Rules:
     """What a file holds, which is also said in one line."""
     with working(f"Reading {source.path}"):
-        record = _formats.read_anything(source)
+        record = _formats.read(source)
     part = f"{quote(source.variable)} in " if source.variable else ""
     tell(f"Read {part}{source.path} as {', '.join([_summary(record), *source.details])}")
     return record

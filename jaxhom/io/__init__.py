@@ -85,7 +85,7 @@ def load(
         columns=column_list(columns),
     )
     source = Source(path, options)
-    record = _formats.read_anything(source)
+    record = _formats.read(source)
     if isinstance(record, np.ndarray):
         return np.require(record, requirements="W")
     from ._tensors import from_record

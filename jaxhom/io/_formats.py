@@ -37,18 +37,7 @@ _TEXT: tuple[Any, ...] = (_benson, _hif, _toolbox, _matrix_market, _hmetis, _oct
 _WRITTEN = (*_BINARY, _benson, _hif, _toolbox, _writing)
 
 
-def read(source: Source) -> Record:
-    return without_grammar(read_anything(source), source)
-
-
-def without_grammar(record: Record | Rules, source: Source) -> Record:
-    if isinstance(record, Rules):
-        advice = f"or use {source.option('kind', 'hypergraph')} if its rows are edges"
-        raise source.error(f"it holds a weighted grammar; give it to 'jaxhom grammar', {advice}")
-    return record
-
-
-def read_anything(source: Source) -> Record | Rules:
+def read(source: Source) -> Record | Rules:
     """What the file holds. A single row or column comes back as a vector."""
     if not source.data:
         raise source.error("it is empty")

@@ -33,6 +33,7 @@ _WEIGHT_LAST = re.compile(rf"(?:(\S+?)\s*{_ARROW}|\|)(.*)")
 # In NLTK's format, quotes may hold anything and need no space around them. Elsewhere they may be symbols themselves.
 _PIECE = re.compile(rf"""\[[^\[\]]*\]|\||{_QUOTED}|[^\s\[|]+|\[""")
 _WORD = re.compile(rf"(?=.\S){_QUOTED}(?<=\S.)(?!\S)|\S+")
+_WEIGHTED = re.compile(rf"{_WEIGHT}(?::\s*|\s+)\S+?\s*{_ARROW}|\S+?\s*{_ARROW}.*(?:\[\s*{_WEIGHT}\s*\]|\s\|\s)")
 _MARK = re.compile(rf"{_ARROW}|\||\[{_WEIGHT}\]")
 _START = re.compile(r"%\s*start\s+(\S+)")
 _COMMENT = re.compile(r"#(?!(?:[A-Z/0]+[!?]|N/A)\s)")  # but no spreadsheet's error in place of a weight
@@ -52,11 +53,12 @@ class _Line(NamedTuple):
 
 
 def claims(source: Source) -> bool:
-    """By a first rule with an arrow. Rules without one must quote just the symbols that are no left side."""
+    """By rules with an arrow. Those without one must quote just the symbols that are no left side."""
     if source.options.kind or source.options.asks_for_edges or source.options.columns:
         return source.options.kind == "grammar"
     head = [line for line in map(str.strip, source.text.content[:4096].split("\n")) if line and line[0] not in "#%"]
-    if head and re.match(rf"{_WEIGHT}:?\s+\S+?\s*{_ARROW}|\S+?\s*{_ARROW}.*(?:\[\s*{_WEIGHT}\s*\]|\|)", head[0]):
+    weighted = [bool(_WEIGHTED.match(line)) for line in head]
+    if any(weighted) and (weighted[0] or 2 * sum(bool(re.search(_ARROW, line)) for line in head) > len(head)):
         return True
     if not all(re.match(rf"{_WEIGHT}\s+[^\W\d]", line) for line in head[1:-1]) or not re.search("[\"']", "".join(head)):
         return False

@@ -50,6 +50,12 @@ def test_a_grammar_is_known_by_its_content(put):
         assert isinstance(jaxhom.load(put("edges.txt", text)), jaxhom.HypergraphTensor)
 
 
+def test_a_grammar_with_a_bad_first_line_is_not_taken_for_edges(put):
+    for first, words in [("My grammar", "--skip-rows"), ("S -> NP VP", "must end with its weight")]:
+        with pytest.raises(ValueError, match=f"line 1: .*{words}"):
+            jaxhom.load(put("rules.txt", f"{first}\n{NLTK}"))
+
+
 def test_symbols_stay_text(put, caplog):
     text = "%start 1\n1 NA -> 1 nan\n1 1 -> NA # '' 007\n1 # -> '#'\n1 '' -> `` 'NA'\n"
     grammar = jaxhom.load(put("rules.txt", text), kind="grammar")
