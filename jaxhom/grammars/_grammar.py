@@ -2,8 +2,6 @@
 
 import functools
 import itertools
-import math
-import sys
 from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from typing import Any, Self
@@ -16,10 +14,10 @@ from .._results import Solution, SolveError
 from ..entry import solve_fixed_point
 from ..runtime import Scalar, default_float, float_array, on_device
 from ..tensors import Tensor
-from ._equations import Equations, Shape, Weights
+from ._equations import Equations, Weights
 from ._exact import Exact
 from ._rules import checked, in_fractions, totals
-from ._totals import Totals, enclosure, rules_normalised_by
+from ._totals import Totals, enclosure, in_float64, rounded_down, rules_normalised_by
 
 
 class Grammar:
@@ -169,24 +167,22 @@ class Grammar:
         return Equations(len(self.symbols), self._shapes)
 
     @functools.cached_property
+    def _fractions(self) -> list[Fraction]:
+        return in_fractions(self.rules)
+
+    @functools.cached_property
     def _own_weights(self) -> np.ndarray:
-        """With each linear term rounded down as a whole, or a loop of weight 1 - 1e-30 would seem to diverge."""
-        weights, first_rule = self._floats.copy(), dict[Shape, int]()
-        for k, (left, right) in enumerate(self._shapes):
-            if len(right) == 1:
-                is_first = first_rule.setdefault((left, right), k) == k
-                weights[k] = _rounded_down(self._exact.rows[left].get(right, Fraction(0))) if is_first else 0
-        return weights
+        return in_float64(self._shapes, self._fractions)
 
     @functools.cached_property
     def _exact(self) -> Exact:
-        return Exact(len(self.symbols), self._shapes, in_fractions(self.rules))
+        return Exact(len(self.symbols), self._shapes, self._fractions)
 
     @functools.cached_property
     def _totals(self) -> Totals:
         found = Totals.of(self._equations, self._own_weights)
         if np.isnan(found.Z).any() and (ones := self._exact.consistent()):
-            return found.with_ones(self._shapes, ones)
+            return found.with_ones(self._shapes, self._fractions, ones)
         return found
 
     def _check_start(self, holds: bool, failure: str) -> None:
@@ -202,15 +198,10 @@ def _shares(weights: Weights, Z: Scalar, gradient: Weights) -> Weights:
     return jnp.where(is_known, weights * gradient / jnp.where(is_known, Z, 1), jnp.nan)
 
 
-def _rounded_down(number: Fraction) -> float:
-    nearest = float(min(number, Fraction(sys.float_info.max)))
-    return math.nextafter(nearest, 0) if nearest > number else nearest
-
-
 def _near_one(total: Fraction) -> str:
     if abs(total - 1) < 1e-6:
         return f"1 {'+' if total > 1 else '-'} {float(abs(total - 1)):.2g}"
-    return f"{_rounded_down(total):.8g}"
+    return f"{rounded_down(total):.8g}"
 
 
 def findings(grammar: Grammar) -> tuple[Solution, dict[str, list[Any]]]:

@@ -1,5 +1,6 @@
 """A grammar's own total weights in float64, and what follows from them: an enclosure, and the normalised rules."""
 
+import collections
 import math
 from collections.abc import Sequence
 from fractions import Fraction
@@ -16,6 +17,7 @@ from ._exact import Exact
 from ._rules import Rule
 
 _SPREADS = (2.0**-46, 2.0**-40, 2.0**-32)  # shares of the weights, of which the first is about 60 roundings
+_LARGEST = Fraction(np.finfo(np.float64).max)
 _NEVER_UNDERFLOWS = 4 * least_reliable(np.dtype(np.float64))
 
 
@@ -35,11 +37,28 @@ class Totals(NamedTuple):
     def of(cls, equations: Equations, weights: np.ndarray) -> "Totals":
         return cls(_solve(equations, weights), set(), equations, weights)
 
-    def with_ones(self, shapes: Sequence[Shape], ones: set[int]) -> "Totals":
-        kept = [k for k, (left, _) in enumerate(shapes) if left not in ones]
+    def with_ones(self, shapes: Sequence[Shape], fractions: Sequence[Fraction], ones: set[int]) -> "Totals":
+        kept = [weight for (left, _), weight in zip(shapes, fractions, strict=True) if left not in ones]
         others = [(left, tuple(j for j in right if j not in ones)) for left, right in shapes if left not in ones]
-        equations = Equations(len(self.Z), [*others, *((i, ()) for i in ones)])
-        return self.of(equations, np.append(self.weights[kept], np.ones(len(ones))))._replace(ones=ones)
+        shapes, fractions = [*others, *((i, ()) for i in ones)], kept + [Fraction(1)] * len(ones)
+        return self.of(Equations(len(self.Z), shapes), in_float64(shapes, fractions))._replace(ones=ones)
+
+
+def in_float64(shapes: Sequence[Shape], fractions: Sequence[Fraction]) -> np.ndarray:
+    """With each linear term rounded down as a whole, or a loop of weight 1 - 1e-30 would seem to diverge."""
+    weights, linear = np.array(fractions, float), collections.defaultdict[Shape, list[int]](list)
+    for k, shape in enumerate(shapes):
+        if len(shape[1]) == 1:
+            linear[shape].append(k)
+    for rules in linear.values():
+        weights[rules] = 0
+        weights[rules[0]] = rounded_down(sum((fractions[k] for k in rules), Fraction(0)))
+    return weights
+
+
+def rounded_down(number: Fraction) -> float:
+    nearest = float(min(number, _LARGEST))
+    return math.nextafter(nearest, 0) if nearest > number else nearest
 
 
 def _solve(equations: Equations, weights: np.ndarray, added: np.ndarray | float = 0.0) -> Solution:

@@ -54,6 +54,15 @@ def test_rounding_the_weights_makes_no_loop_diverge():
     assert loop(Fraction(1, 10**30)).enclose() == {"S": (1, 1)}
 
 
+@pytest.mark.thorough
+def test_the_solves_behind_exact_answers_round_the_exact_weights():
+    critical = [("C", "C C", HALF), ("C", "c", HALF)]
+    with pytest.raises(jaxhom.SolveError, match="too near to being critical"):  # Z is 1e30, and not infinite
+        Grammar([("S", "S C", 1 - Fraction(1, 10**30)), ("S", "s", 1), *critical]).enclose()
+    lower, upper = Grammar([("S", "S S", np.float32(0.7)), ("S", "a", np.float32(0.3))]).enclose()["S"]
+    assert lower < Fraction(3, 7) < upper < lower + 1e-12
+
+
 def test_traced_weights_and_expected_counts():
     """Under Z = 1/3, a tree has the rules S S and a with the probabilities 1/4 and 3/4."""
     grammar = mixed()
