@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
@@ -91,18 +91,15 @@ def plot(what: str) -> Callable:
     return click.option("--plot", type=FILE, help=f"Draw {what}, as .png, .svg or .pdf.")
 
 
-def reading(command: Callable) -> Callable:
-    """Add an option for each keyword of `load`."""
-    for name, settings in reversed(_READING.items()):
-        command = click.option(f"--{name.replace('_', '-')}", **settings)(command)
+def reading(command: Callable, names: Sequence[str] = tuple(_READING)) -> Callable:
+    """Add an option for each keyword of `load`, or for those with these names."""
+    for name in reversed(names):
+        command = click.option(f"--{name.replace('_', '-')}", **_READING[name])(command)
     return command
 
 
 def reading_rules(command: Callable) -> Callable:
-    """Add those that a grammar's file may need."""
-    for name in reversed(_FOR_RULES):
-        command = click.option(f"--{name.replace('_', '-')}", **_READING[name])(command)
-    return command
+    return reading(command, _FOR_RULES)
 
 
 def reading_b(command: Callable) -> Callable:

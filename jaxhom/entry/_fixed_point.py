@@ -13,7 +13,7 @@ from .._results import Solution, SolveError, Status, at_fault
 from ..drivers import Options, Problem, Terms, dimension_of, make_system, solve_one, typed_terms
 from ..fixed_points import LeastFixedPoint, support_of
 from ..linear import LinearSolver, check_solver
-from ..runtime import Vector, is_traced, least_reliable, read
+from ..runtime import Vector, least_reliable
 from ..tensors import PowerSeries, Tensor
 from ._arguments import as_argument, as_array, as_tolerance
 from ._messages import offender, precision_hint
@@ -75,12 +75,15 @@ def solve_fixed_point(
     tensors = Terms(tuple(_as_term(B, f"terms[{k}]", b) for k, B in enumerate(terms)))
     problem = Problem(tensors, b, tol=as_tolerance(tol), linear_solver=check_solver(linear_solver))
     method = LeastFixedPoint(bool(partial), has_tol=tol is not None)
-    solution = solve_one(problem, Options(method, max_steps, branch="least"))
-    if partial:
-        solution = dataclasses.replace(solution, x=_without_underflow(solution.x))
-    if throw and not is_traced(solution.x) and read(solution.status) != Status.SUCCESS:
+
+    def for_caller(solution: Solution) -> Solution:
+        return dataclasses.replace(solution, x=_without_underflow(solution.x)) if partial else solution
+
+    def refuse(solution: Solution) -> None:
+        solution = for_caller(solution)
         raise SolveError(_explain(problem, solution, partial), solution)
-    return solution
+
+    return for_caller(solve_one(problem, Options(method, max_steps, branch="least"), refuse if throw else None))
 
 
 def _as_term(term: Any, name: str, b: Any) -> Any:

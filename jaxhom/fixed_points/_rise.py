@@ -96,7 +96,7 @@ def _turn(method: LeastFixedPoint, whole: System, settings: Settings, state: Sta
     """Evaluate P, and then take unknowns out, or sweep, or solve one linear system. The stages share that solve."""
     system = whole._replace(support=state.active)
     point = evaluate(system, state)
-    rising, in_doubt = state.stage < Stage.FINISH, state.doubt.unknowns.any() & (state.stage != Stage.PROBE)
+    rising, in_doubt = state.stage < Stage.FINISH, state.doubt.unknowns.any()
     stage = jnp.where(in_doubt | point.overflows, state.stage, _next_stage(system, state, point))
     searches = running & rising & ~point.overflows & _may_diverge(settings, state, point, stage)
     infinite = when(searches, lambda _: diverging(system, point.at, state.guess), jnp.zeros_like(state.active))

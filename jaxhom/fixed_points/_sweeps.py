@@ -60,9 +60,8 @@ def approach(system: System, way: Way, P: Vector, most_sweeps: Count, wanted: Fl
         (x, earlier, sweeps), P, retreats, overflowed, going = state
         rows = overflowing(system, P)
         back, on = going & rows.any(), going & ~rows.any()
-        shorter = earlier + jnp.where(retreats < _HALVINGS[A.has_series], 0.5, eps**_RETREAT).astype(x.dtype) * (
-            x - earlier
-        )
+        share = jnp.where(retreats < _HALVINGS[A.has_series], 0.5, eps**_RETREAT).astype(x.dtype)
+        shorter = earlier + share * (x - earlier)
         moved = jnp.where(back, shorter, jnp.where(on, jnp.maximum(x, swept(system, P)), x))
         way = Way(moved, jnp.where(on, x, earlier), sweeps + on.astype(int))
         overflowed, retreats = jnp.where(back, jnp.where(rows, P, 0), overflowed), retreats + back.astype(int)

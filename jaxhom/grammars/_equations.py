@@ -23,23 +23,20 @@ class Equations:
     def __init__(self, n: int, shapes: Sequence[Shape]) -> None:
         distinct = sorted({*shapes, *((i, ()) for i in range(n))}, key=lambda shape: (-len(shape[1]), shape))
         number = {shape: k for k, shape in enumerate(distinct)}
-        self._term_of_rule = np.array([number[shape] for shape in shapes], np.int32)
         by_order = [list(own) for _, own in itertools.groupby(distinct[:-n], key=lambda shape: len(shape[1]))]
         with jax.ensure_compile_time_eval():  # joining them here spares each program the kernels for it
             tensors = [SparseTensor([(i, *right) for i, right in own], np.ones(len(own), "f"), n) for own in by_order]
             self._patterns = merged(tensors)
         self._bounds = (0, *itertools.accumulate(B.stored()[""].size for B in self._patterns), len(distinct))
-        self._levels = _in_short_sums(self._term_of_rule)
+        self._levels = _in_short_sums(np.array([number[shape] for shape in shapes], np.int32))
 
     def of(self, weights: Weights | np.ndarray) -> tuple[list[Tensor], Vector]:
         """The terms and the b. For NumPy's weights, which must have been checked, nothing is compiled."""
         if isinstance(weights, np.ndarray):
-            rules_in_term = np.bincount(self._term_of_rule, minlength=self._bounds[-1])
-            groups = np.split(
-                weights[np.argsort(self._term_of_rule)].astype(np.longdouble), rules_in_term.cumsum()[:-1]
-            )
-            with np.errstate(over="ignore"):
-                sums = np.array([group.sum() for group in groups]).astype(weights.dtype)
+            sums = weights
+            for places in self._levels:
+                sums = np.bincount(places, sums)
+            sums = np.pad(sums, (0, self._bounds[-1] - len(sums)))
             *values, b = (on_device(part, weights.dtype) for part in np.split(sums, self._bounds[1:-1]))
         else:
             *values, b = _added_up(weights, self._levels, self._bounds)

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import graphlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,6 +36,7 @@ class Exact:
         """Of the weights of a symbol's rules."""
         return sum(self.rows[i].values(), Fraction(0))
 
+    @functools.cached_property
     def productive(self) -> set[int]:
         """The symbols that derive something. Each term counts down the factors that it still waits for."""
         waiting = {(i, factors): len(factors) for i, row in enumerate(self.rows) for factors in row}
@@ -51,13 +53,14 @@ class Exact:
                     queue.append(term[0])
         return found
 
+    @functools.cached_property
     def consistent(self) -> set[int]:
         """The symbols with Z = 1, among those that lead only to symbols whose weights add up to 1.
 
         Those of a strongly connected component have it just if they derive something, all others that they lead to
         have it, and P′(1) has a spectral radius of at most 1 on the component (Etessami and Yannakakis).
         """
-        found, productive = set[int](), self.productive()
+        found, productive = set[int](), self.productive
         children = [{j for factors in row for j in factors} for row in self.rows]
         for members in _components(children):
             place = {i: k for k, i in enumerate(members)}

@@ -109,7 +109,7 @@ class Grammar:
 
         All are NaN unless the Z of the start is finite and positive. `weights` are as for `solve`.
         """
-        weights = self._checked(self.weights if weights is None else weights)
+        weights = self._checked(weights)
         return _shares(weights, *jax.value_and_grad(lambda weights: self.solve(weights).x[0])(weights))
 
     def normalised(self) -> Self:
@@ -135,7 +135,7 @@ class Grammar:
                     f"the weights of {symbol!r} add up to {_near_one(total)}, not to 1; "
                     "Grammar.from_counts(grammar.rules) divides them by their total"
                 )
-        return 0 in self._exact.consistent()
+        return 0 in self._exact.consistent
 
     def enclose(self) -> dict[Hashable, tuple[Fraction, Fraction | float]]:
         """For each symbol, two fractions between which its Z is proved to lie; (0, inf) if there is no proof.
@@ -151,7 +151,7 @@ class Grammar:
         return dict(zip(self.symbols, ends, strict=True))
 
     def _checked(self, weights: Any) -> Weights:
-        weights = float_array(weights, "weights")
+        weights = float_array(self.weights if weights is None else weights, "weights")
         if weights.shape != self._floats.shape:
             hint = "; for a batch use jax.vmap" if weights.ndim > 1 else ""
             raise ValueError(f"weights has shape {weights.shape}, but the rules need {self._floats.shape}{hint}")
@@ -160,7 +160,7 @@ class Grammar:
     def _terms(self, weights: Any) -> tuple[list[Tensor], jax.Array]:
         if weights is None and default_float() == np.float64:
             return self._equations.of(self._own_weights)
-        return self._equations.of(self._checked(self.weights if weights is None else weights))
+        return self._equations.of(self._checked(weights))
 
     @functools.cached_property
     def _equations(self) -> Equations:
@@ -181,7 +181,7 @@ class Grammar:
     @functools.cached_property
     def _totals(self) -> Totals:
         found = Totals.of(self._equations, self._own_weights)
-        if np.isnan(found.Z).any() and (ones := self._exact.consistent()):
+        if np.isnan(found.Z).any() and (ones := self._exact.consistent):
             return found.with_ones(self._shapes, self._fractions, ones)
         return found
 
@@ -207,7 +207,7 @@ def _near_one(total: Fraction) -> str:
 def findings(grammar: Grammar) -> tuple[Solution, dict[str, list[Any]]]:
     """For the command: the best Z that float64 and fractions give, and the symbols that have no positive number."""
     Z = grammar._totals.Z
-    productive = grammar._exact.productive() if (Z == 0).any() else range(len(Z))
+    productive = grammar._exact.productive if (Z == 0).any() else range(len(Z))
     derives = np.array([i in productive for i in range(len(Z))])
     masks = {
         "infinite": np.inf == Z,

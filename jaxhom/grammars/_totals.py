@@ -72,7 +72,7 @@ def enclosure(totals: Totals, exact: Exact) -> list[tuple[Fraction, Fraction | f
 
     If P(l) ≥ l, P(u) < u and l ≤ u, just one solution lies below u, and it lies above l.
     """
-    n, productive = len(exact.rows), exact.productive()
+    n, productive = len(exact.rows), exact.productive
     known = {i: Fraction(i in productive) for i in range(n) if i in totals.ones or i not in productive}
     floor = np.array([_NEVER_UNDERFLOWS * (i in productive) for i in range(n)])
     for spread in _SPREADS:

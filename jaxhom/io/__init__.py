@@ -108,9 +108,9 @@ def save(path: str | os.PathLike[str], tensor: Any, *, frostt: bool = False) -> 
         >>> jaxhom.load("x.csv").tolist()
         [2.5, 1.0]
     """
-    from ._tensors import Grammar, to_record, write_grammar
+    from ._tensors import is_grammar, to_record, write_grammar
 
     target = Target(path)
-    if isinstance(tensor, Grammar):
+    if is_grammar(tensor):
         return write_grammar(target, tensor)
     _formats.write(target, to_record(tensor, Source(path, Options())), frostt=frostt)

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..grammars import Grammar as Grammar
-from ..grammars import in_fractions
+from ..runtime import is_instance
 from ..tensors import CPTensor, DenseTensor, HypergraphTensor, Shifted, SparseTensor, Tensor
 from . import _grammars
 from ._records import Coordinates, Edges, Factors, Record, Rules, dense, is_cubical, real
@@ -18,6 +17,8 @@ from ._target import Target
 def from_record(record: Record | Rules, source: Source) -> Any:
     """A tensor where the shape allows one. Otherwise an array, which is sparse if the record is."""
     if isinstance(record, Rules):
+        from ..grammars import Grammar  # here, since it imports the solver, which no other file needs
+
         return Grammar(record.rules, record.start)
     if isinstance(record, Edges):
         uniform = np.ptp(record.sizes) == 0
@@ -74,7 +75,13 @@ def to_record(tensor: Any, limits: Source) -> Record:
     return array
 
 
-def write_grammar(target: Target, grammar: Grammar) -> None:
+def is_grammar(value: Any) -> bool:
+    return is_instance(value, "jaxhom.grammars", "Grammar")
+
+
+def write_grammar(target: Target, grammar: Any) -> None:
+    from ..grammars import in_fractions
+
     pairs = zip(grammar.rules, in_fractions(grammar.rules), strict=True)
     _grammars.write(target, [(left, right, weight) for (left, right, _), weight in pairs], grammar.start)
 

@@ -5,10 +5,10 @@ counts only if, in each row i,
 
     |rhs - M u|[i]  ≤  τ · ((|M| |u| + |rhs|)[i] + floor).
 
-The first part of that is what rounding the data would leave too. For a derivative, floor = max(units · |u|) /
-max(units). It can move no entry of u by more than τ · ‖M⁻¹‖ · floor, which is as small a share
-of max |u| as of max(units · |u|). So u is right both as it is and in those units, and no work goes into rows that
-matter to neither.
+The first part of that is what rounding the data would leave too. The floor is 0 for a plain solve, and for a step it is
+the point that u is added to. For a derivative it is max(units · |u|) / max(units). That can move no entry of u by more
+than τ · ‖M⁻¹‖ · floor, which is as small a share of max |u| as of max(units · |u|). So u is right both as it is and in
+those units, and no work goes into rows that matter to neither.
 
 A correction solves for the residual without the rows that are larger than the worst one that fails. It then gains as
 many digits as the first solve did, however tiny that row is.
@@ -29,6 +29,7 @@ from ..runtime import (
     Vector,
     in_any_lane,
     largest_magnitude,
+    least_reliable,
     power_of_two_near,
     select,
     stored,
@@ -159,7 +160,7 @@ def _corrected(ladder: Ladder, check: _Check, first: _Guess, moved: Callable[[_G
     M, info, ladder = check.M, jnp.finfo(first.u.dtype), _with_last_resort(ladder, len(first.u))
     tries_units = ladder.first.inexact and check.halves is not None
     ways, may_eliminate = len(ladder.rungs) + tries_units, not ladder.first.inexact
-    in_units = 1 if check.halves is None else jnp.maximum(check.halves**2, info.tiny / info.eps)
+    in_units = 1 if check.halves is None else jnp.maximum(check.halves**2, least_reliable(first.u.dtype))
 
     def is_open(state: _State) -> Flag:
         worst = state.guess.worst

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from .._results import Solution, Status, first_status
 from ..descent import Descent, Start, concluded_descent, descent_starts, follow
 from ..method import Settings, conclude
-from ..runtime import Mask, exponent_of, root, times_power_of_two, when
+from ..runtime import Mask, exponent_of, least_reliable, root, times_power_of_two, when
 from ..system import System, centre, check_values, links
 
 _SLACK = 0.1  # from the second start, times what a well-conditioned system may leave
@@ -55,7 +55,7 @@ class FromConstant(Descent):
         # The steps stay above the solution. So if they have left the range, that is the reason for whatever failed.
         solution = attempt.solution
         terms = d * times_power_of_two(solution.x, -exponent) ** system.p
-        is_too_small = (system.support & (terms < info.tiny / info.eps)).any()
+        is_too_small = (system.support & (terms < least_reliable(terms.dtype))).any()
         left_range = (checked == Status.SUCCESS) & ~solution.success & is_too_small
         status = first_status((left_range, Status.OUT_OF_RANGE), otherwise=solution.status)
         return conclude(system, attempt.with_status(status))

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..linear import Ladder
-from ..runtime import Count, Flag, Scalar, Vector, common_dtype, root
+from ..runtime import Count, Flag, Scalar, Vector, common_dtype, least_reliable, root
 from ..system import rounding_allowance
 from ..tensors import Tensor
 
@@ -68,8 +68,7 @@ class Iterate(NamedTuple):
 
 def move(x: Vector, factor: Vector, p: int) -> tuple[Vector, Flag]:
     """x with x^p multiplied by `factor`, and whether x^p is still in range."""
-    info = jnp.finfo(x.dtype)
     y = x**p * factor
     largest = y.max()
     # Multiplying x keeps its digits, where the root of a tiny y would lose some.
-    return x * root(factor / largest, p), ((factor > 0) & (y / largest >= info.tiny / info.eps)).all()
+    return x * root(factor / largest, p), ((factor > 0) & (y / largest >= least_reliable(y.dtype))).all()

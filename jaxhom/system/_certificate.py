@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from .._results import Status, first_status
-from ..runtime import Count, Flag, Mask, Scalar, Vector, times_power_of_two
+from ..runtime import Count, Flag, Mask, Scalar, Vector, least_reliable, times_power_of_two
 from ..tensors import Linearisation
 from ._homotopy import jacobian
 from ._system import Sides, System
@@ -59,7 +59,7 @@ def _is_in_range(system: System, x: Vector, exponent: Count | int, rhs: Vector) 
     info, y = jnp.finfo(x.dtype), x**system.p
     answer = times_power_of_two(x, exponent)
     storable = (answer >= info.tiny) & (answer < jnp.inf)
-    reliable = (y >= info.tiny) & (system.d * y >= info.tiny / info.eps) & jnp.isfinite(rhs)
+    reliable = (y >= info.tiny) & (system.d * y >= least_reliable(y.dtype)) & jnp.isfinite(rhs)
     return ~system.support | (storable & reliable)
 
 

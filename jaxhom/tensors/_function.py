@@ -1,5 +1,6 @@
 """A tensor known only by what it does to a vector."""
 
+import abc
 import math
 from collections.abc import Callable
 from typing import Self
@@ -13,7 +14,41 @@ from ..runtime import Closure, Vector, default_float, whole_number
 from ._base import Linearisation, Tensor, Traits
 
 
-class FunctionTensor(Tensor):
+class KnownByFunction(Tensor):
+    """A kind whose product is the caller's function, and whose entries are not known."""
+
+    fn: eqx.AbstractVar[Closure]
+
+    @property
+    @abc.abstractmethod
+    def _log_terms(self) -> float: ...
+
+    @property
+    def traits(self) -> Traits:
+        numbers = self.n + self.fn.largest_array
+        return Traits(
+            product_cost=numbers,
+            workspace=numbers,
+            log_terms=self._log_terms,
+            matrix_workspace=self.n * numbers,
+            entries_known=False,
+        )
+
+    def stored(self) -> dict[str, Array]:
+        return {}
+
+    def astype(self, dtype: np.dtype) -> Self:
+        return self
+
+    def contract(self, x: Vector) -> Vector:
+        return self.fn(x)
+
+    def jvp(self, at: Linearisation, v: Vector) -> Vector:
+        self.fn.check_forward_mode("fn")
+        return jax.jvp(self.fn, (at.x,), (v,))[1]
+
+
+class FunctionTensor(KnownByFunction):
     """The tensor B with B x^(order-1) = fn(x). The caller vouches that there is one, and that it is nonnegative.
 
     For `solve`, fn need be no polynomial. It is enough that it is nonnegative, monotone, homogeneous of degree
@@ -41,26 +76,5 @@ class FunctionTensor(Tensor):
         self.fn = Closure(fn, "fn", jax.ShapeDtypeStruct((self.n,), default_float()))
 
     @property
-    def traits(self) -> Traits:
-        numbers = self.n + self.fn.largest_array
-        log_terms = (self.order - 1) * math.log2(self.n)
-        return Traits(
-            product_cost=numbers,
-            workspace=numbers,
-            log_terms=log_terms,
-            matrix_workspace=self.n * numbers,
-            entries_known=False,
-        )
-
-    def stored(self) -> dict[str, Array]:
-        return {}
-
-    def astype(self, dtype: np.dtype) -> Self:
-        return self
-
-    def contract(self, x: Vector) -> Vector:
-        return self.fn(x)
-
-    def jvp(self, at: Linearisation, v: Vector) -> Vector:
-        self.fn.check_forward_mode("fn")
-        return super().jvp(at, v)
+    def _log_terms(self) -> float:
+        return (self.order - 1) * math.log2(self.n)

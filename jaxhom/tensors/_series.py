@@ -1,22 +1,20 @@
 """A term of a fixed-point equation that is known only as a function."""
 
 from collections.abc import Callable
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
-from jaxtyping import Array
 
 from ..runtime import Closure, Vector, default_float
-from ._base import Linearisation, Tensor, Traits
+from ._function import KnownByFunction
 
 _ROUNDINGS = 64  # that the function's value may be off by. exp(y) is off by about |y| of them
 
 
-class PowerSeries(Tensor):
+class PowerSeries(KnownByFunction):
     """x ↦ fn(x), for which the caller vouches that it is a power series with nonnegative coefficients."""
 
     fn: Closure
@@ -27,22 +25,8 @@ class PowerSeries(Tensor):
         self.fn, self.n = Closure(fn, name, jax.ShapeDtypeStruct((n,), default_float())), n
 
     @property
-    def traits(self) -> Traits:
-        numbers = self.n + self.fn.largest_array
-        return Traits(
-            product_cost=numbers,
-            workspace=numbers,
-            log_terms=2 * _ROUNDINGS,  # which the rounding allowance halves
-            matrix_workspace=self.n * numbers,
-            entries_known=False,
-            homogeneous=False,
-        )
-
-    def stored(self) -> dict[str, Array]:
-        return {}
-
-    def astype(self, dtype: np.dtype) -> Self:
-        return self
+    def _log_terms(self) -> float:
+        return 2 * _ROUNDINGS  # which the rounding allowance halves
 
     def contract(self, x: Vector) -> Vector:
         """NaN where the function is plainly negative, falling or concave along the ray through x.
@@ -54,6 +38,3 @@ class PowerSeries(Tensor):
         (value, slope), (_, curvature) = jax.jvp(lambda y: jax.jvp(self.fn, (y,), (point,)), (point,), (point,))
         noise = jnp.finfo(x.dtype).eps ** 0.5 * (point + jnp.abs(value) + jnp.abs(slope))
         return jnp.where((value < -noise) | (slope < -noise) | (curvature < -noise), jnp.nan, self.fn(x))
-
-    def jvp(self, at: Linearisation, v: Vector) -> Vector:
-        return jax.jvp(self.fn, (at.x,), (v,))[1]
