@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from .runtime import Vector, default_float, on_device, whole_number
+from .runtime import Vector, default_float, on_device, unwrapped, whole_number
 from .tensors import Dense, SparseTensor
 
 __all__ = ["complementarity", "gravity", "han", "poisson", "random_sparse", "sine", "triangular"]
@@ -102,12 +102,12 @@ def poisson(f: np.ndarray, m: int = 3, boundary: float | np.ndarray = 0.0) -> tu
         >>> A.n, A.order
         (25, 3)
     """
-    f, m = np.asarray(f, float), whole_number(m, "m", least=2)
+    f, m = np.asarray(unwrapped(f), float), whole_number(m, "m", least=2)
     if f.ndim == 0 or min(f.shape) < 3:
         raise ValueError(f"f needs at least 3 points along each axis, but has shape {f.shape}")
     numbers = np.arange(f.size).reshape(f.shape)
     interior = numbers[(slice(1, -1),) * f.ndim].ravel()
-    d, b = np.ones(f.size), np.broadcast_to(boundary, f.shape).ravel().astype(float) ** (m - 1)
+    d, b = np.ones(f.size), np.broadcast_to(unwrapped(boundary), f.shape).ravel().astype(float) ** (m - 1)
     d[interior], b[interior] = 0, f.ravel()[interior]
     indices, values = [], []
     for points, stride in zip(f.shape, np.array(numbers.strides) // numbers.itemsize, strict=True):

@@ -1,6 +1,7 @@
 """What many tests assert."""
 
 import contextlib
+import importlib
 
 import jax
 import numpy as np
@@ -12,6 +13,13 @@ from jaxhom import Status
 def thorough(*values, **options):
     """A case that only the full run includes."""
     return pytest.param(*values, marks=pytest.mark.thorough, **options)
+
+
+def import_nnx():
+    """Flax uses JAX's private modules, and so lags behind its releases. On the oldest JAX these tests never skip."""
+    if jax.__version_info__ < (0, 11):
+        return importlib.import_module("flax.nnx")
+    return pytest.importorskip("flax.nnx", exc_type=ImportError)
 
 
 @contextlib.contextmanager

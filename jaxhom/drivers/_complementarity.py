@@ -41,7 +41,9 @@ def solve_complementary(problem: Problem, options: Options) -> Solution:
 
 def _above(problem: Problem, options: Options) -> Solution:
     """The solution for max(b, 0). Its tail may underflow where the wanted one is 0; then that for a lifted b."""
-    solution = solve_one(problem._replace(b=jax.tree.map(_positive_part, problem.b)), options)
+    # Outside `jit`, JAX would send the 0 to the device, which its transfer guard forbids.
+    positive_part = jax.jit(_positive_part) if isinstance(unwrap(problem.b)[0], jax.Array) else _positive_part
+    solution = solve_one(problem._replace(b=jax.tree.map(positive_part, problem.b)), options)
     if read(solution.status) in _AFTER_UNDERFLOW and _has_both_signs(_b_on_host(problem)):
         return _with_work_of(solution, solve_one(problem._replace(b=_lifted(problem, None)), options))
     return solution

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..drivers import Problem, Untyped
 from ..linear import check_solver
-from ..runtime import Scalar, is_traced, own_dtype, real_array, warn_if_cut
+from ..runtime import Scalar, is_traced, own_dtype, real_array, unwrapped, warn_if_cut
 from ..tensors import Tensor, from_other_library
 
 
 def as_problem(A: Any, b: Any, lower_order: Sequence[Any], x0: Any, tol: Any, linear_solver: Any) -> Problem:
-    if not isinstance(lower_order, list | tuple):
+    if not isinstance(lower_order, Sequence):
         raise TypeError("lower_order must be a list or tuple of tensors; for one term write lower_order=[B]")
     return Problem(
         A=as_argument(A, "A"),
@@ -27,12 +27,12 @@ def as_problem(A: Any, b: Any, lower_order: Sequence[Any], x0: Any, tol: Any, li
 
 def as_argument(value: Any, name: str) -> Any:
     """A tensor or an array."""
-    return value if isinstance(value, jax.Array) else from_other_library(value) or as_array(value, name)
+    return value if isinstance(value, jax.Array) else from_other_library(unwrapped(value)) or as_array(value, name)
 
 
 def as_array(value: Any, name: str) -> Any:
     """A tensor of ours passes, to be refused where its place is known."""
-    if isinstance(value, jax.Array | Tensor):
+    if isinstance(value, jax.Array) or isinstance(value := unwrapped(value), jax.Array | Tensor):
         return value
     warn_if_cut(value, name)
     array = real_array(value, name)
@@ -42,7 +42,7 @@ def as_array(value: Any, name: str) -> Any:
 
 
 def as_tolerance(tol: Any) -> Scalar | float | None:
-    if tol is None or is_traced(tol):
+    if tol is None or is_traced(tol := unwrapped(tol)):
         return tol
     if np.ndim(tol) != 0 or not float(tol) > 0:
         raise ValueError(f"tol must be a positive number, not {tol!r}")

@@ -9,11 +9,12 @@ from jax.sharding import Mesh
 
 from .._results import Solution
 from ..drivers import Batch, Options, Problem, solve_many
-from ..runtime import whole_number, with_reusable_functions
+from ..runtime import whole_number, with_reusable_functions, without_nan_checks
 from ..tensors import Tensor
 from ._arguments import as_problem
 
 
+@without_nan_checks
 def solve_batch(
     A: Any,
     b: Any,

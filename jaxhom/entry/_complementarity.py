@@ -6,7 +6,7 @@ from typing import Any, Literal
 from .._results import Solution, SolveError, Status
 from ..drivers import Options, make_system, solve_complementary
 from ..linear import LinearSolver
-from ..runtime import is_traced, read
+from ..runtime import is_traced, read, without_nan_checks
 from ..tensors import Tensor
 from ._arguments import as_problem
 from ._messages import explain
@@ -14,6 +14,7 @@ from ._messages import explain
 _DEGENERATE = "; or the problem is degenerate, so that its solution jumps within the rounding of b"
 
 
+@without_nan_checks
 def solve_complementarity(
     A: Any,
     b: Any,

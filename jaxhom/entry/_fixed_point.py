@@ -13,7 +13,7 @@ from .._results import Solution, SolveError, Status, at_fault
 from ..drivers import Options, Problem, Terms, dimension_of, make_system, solve_one, typed_terms
 from ..fixed_points import LeastFixedPoint, support_of
 from ..linear import LinearSolver, check_solver
-from ..runtime import Vector, least_reliable
+from ..runtime import Vector, least_reliable, unwrapped, without_nan_checks
 from ..tensors import PowerSeries, Tensor
 from ._arguments import as_argument, as_array, as_tolerance
 from ._messages import offender, precision_hint
@@ -35,6 +35,7 @@ _BAD_SERIES = (
 )
 
 
+@without_nan_checks
 def solve_fixed_point(
     terms: Sequence[Any],
     b: Any,
@@ -69,10 +70,10 @@ def solve_fixed_point(
         >>> print(jaxhom.solve_fixed_point([two_children], [0.2]).x.round(4))  # x = 0.2 + 0.8 x²
         [0.25]
     """
-    if not isinstance(terms, list | tuple):
+    if not isinstance(terms, Sequence):
         raise TypeError("terms must be a list or tuple of tensors; for one term write [B]")
     b = as_array(b, "b")
-    tensors = Terms(tuple(_as_term(B, f"terms[{k}]", b) for k, B in enumerate(terms)))
+    tensors = Terms(tuple(_as_term(unwrapped(B), f"terms[{k}]", b) for k, B in enumerate(terms)))
     problem = Problem(tensors, b, tol=as_tolerance(tol), linear_solver=check_solver(linear_solver))
     method = LeastFixedPoint(bool(partial), has_tol=tol is not None)
 

@@ -8,7 +8,7 @@ import jax
 from .._results import PerronPair, SolveError, Status
 from ..drivers import PerronOptions, find_pair, nonnegative_tensor
 from ..linear import LinearSolver, check_solver
-from ..runtime import is_traced, read, warn, whole_number, with_reusable_functions
+from ..runtime import is_traced, read, warn, whole_number, with_reusable_functions, without_nan_checks
 from ..spectral import Watch
 from ..system import WORST_BOUND
 from ._arguments import as_argument, as_tolerance
@@ -18,6 +18,7 @@ from ._offenders import find_in_tensor, negative, not_finite
 _MAX_STEPS = 500
 
 
+@without_nan_checks
 def perron(
     B: Any,
     *,

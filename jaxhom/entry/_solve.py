@@ -7,10 +7,12 @@ from .._results import Solution, SolveError
 from ..drivers import Options, solve_one
 from ..linear import LinearSolver
 from ..method import Method
+from ..runtime import without_nan_checks
 from ._arguments import as_problem
 from ._messages import explain
 
 
+@without_nan_checks
 def solve(
     A: Any,
     b: Any,

@@ -9,11 +9,12 @@ from .._results import Solution, SolveError, Status
 from ..curves import Arclength, EulerNewton
 from ..drivers import Curve, CurveOptions, track_curve
 from ..method import check_save_path
-from ..runtime import Closure, Scalar, Vector, float_array, is_traced, read, whole_number
+from ..runtime import Closure, Scalar, Vector, float_array, is_traced, read, whole_number, without_nan_checks
 from ._arguments import as_tolerance
 from ._messages import precision_hint
 
 
+@without_nan_checks
 def track(
     H: Callable[[Vector, Scalar], Vector],
     x0: Any,

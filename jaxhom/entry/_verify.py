@@ -22,11 +22,14 @@ from ..runtime import (
     own_dtype,
     real_array,
     rounded_to,
+    unwrapped,
     warn_if_cut,
+    without_nan_checks,
 )
 from ..tensors import Tensor, from_other_library
 
 
+@without_nan_checks
 def verify(A: Any, b: Any, x: Any, *, linear_solver: LinearSolver | None = None) -> Enclosure:
     """Prove that A is a nonsingular M-tensor, and enclose the exact solution of A x^(m-1) = b.
 
@@ -55,6 +58,7 @@ def verify(A: Any, b: Any, x: Any, *, linear_solver: LinearSolver | None = None)
     """
     if isinstance(x, Solution):
         raise TypeError("x must be a vector, not a Solution; pass solution.x")
+    A, b, x = map(unwrapped, (A, b, x))
     A = from_other_library(A) or A
     if isinstance(A, Tensor):
         check_kind(A)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime import is_traced
+from ..runtime import is_traced, unwrapped
 
 
 class Rule(NamedTuple):
@@ -65,6 +65,7 @@ def _is_within_float64(number: Any) -> bool:
 
 def _scalar(weight: Any, k: int) -> Any:
     """The number in an array of NumPy or JAX."""
+    weight = unwrapped(weight)
     if getattr(weight, "shape", None) != () or not hasattr(weight, "item") or is_traced(weight):
         raise TypeError(
             f"the weight of rules[{k}] must be an int, a float or a Fraction, not {type(weight).__name__}; "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import is_instance
+from ..runtime import is_instance, unwrapped
 from ..tensors import CPTensor, DenseTensor, HypergraphTensor, Shifted, SparseTensor, Tensor
 from . import _grammars
 from ._records import Coordinates, Edges, Factors, Record, Rules, dense, is_cubical, real
@@ -47,6 +47,7 @@ def _floats(weights: np.ndarray) -> np.ndarray | None:
 
 
 def to_record(tensor: Any, limits: Source) -> Record:
+    tensor = unwrapped(tensor)
     if isinstance(tensor, SparseTensor):
         return Coordinates(np.asarray(tensor.indices), np.asarray(tensor.values), (tensor.n,) * tensor.order)
     if isinstance(tensor, CPTensor):

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from .._results import Status
-from ..runtime import Count, Vector, common_dtype, home_of, is_traced, numpy_array, warn, without_derivatives
+from ..runtime import Count, Vector, common_dtype, home_of, is_traced, numpy_array, unwrapped, warn, without_derivatives
 from ..tensors import Entries, Tensor, as_tensor, from_other_library
 from ._device_cycle import packed
 from ._graph import spanning_forest
@@ -22,7 +22,7 @@ _FLOAT32_SPREAD = 1e-30  # of the weights of the rows, whose roots multiply a re
 def prepare(A: Any, x: Any) -> PreparedMultigrid:
     """`Multigrid.prepare`."""
     with jax.ensure_compile_time_eval():  # a jitted function may have closed over A
-        A, x = without_derivatives((from_other_library(A) or A, x))
+        A, x = without_derivatives((from_other_library(A) or unwrapped(A), unwrapped(x)))
         if is_traced((A, x)):
             raise TypeError(
                 "Multigrid.prepare needs concrete values. Call it outside jit and vmap, and pass the solver in as an "

@@ -14,7 +14,18 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from .._results import Solution
 from ..entry import solve, solve_batch
 from ..linear import Krylov
-from ..runtime import Count, Scalar, common_dtype, on_device, own_dtype, real_array, unfoldable, whole_number
+from ..runtime import (
+    Count,
+    Scalar,
+    common_dtype,
+    on_device,
+    own_dtype,
+    real_array,
+    unfoldable,
+    unwrapped,
+    whole_number,
+    with_leaves_unwrapped,
+)
 from ..tensors import EdgeMeans, Memberships, Tensor, listed_weights, shifted
 from ._descents import FromConstant
 from ._diffusion_parameters import as_parameters, log_walk_length
@@ -69,21 +80,22 @@ class HypergraphDiffusion(eqx.Module):
     @property
     def _dtype(self) -> np.dtype:
         """To compute in: float32 at least, whatever the parameters are stored in."""
-        return common_dtype(self.log_weights.dtype)
+        return common_dtype(own_dtype(self.log_weights))
 
     @property
     def weights(self) -> Float[Array, " edges"]:
         """The current weights, in the order of the edges."""
-        return jnp.exp(self.log_weights.astype(self._dtype))
+        return jnp.exp(unwrapped(self.log_weights).astype(self._dtype))
 
     @property
     def damping(self) -> Scalar:
         """The current damping."""
-        return -jnp.expm1(-log_walk_length(self.raw_damping.astype(self._dtype), self._raw_damping_limit))
+        raw_damping, limit = unwrapped((self.raw_damping, self._raw_damping_limit))
+        return -jnp.expm1(-log_walk_length(raw_damping.astype(self._dtype), limit))
 
     def tensor(self) -> Tensor:
         """The current A, for which A x^p = b is the layer's equation."""
-        return _tensor(self, self._dtype)
+        return _tensor(with_leaves_unwrapped(self), self._dtype)
 
     def solve(self, b: Signal) -> Solution:
         """x, in the shape of b, with its error bound or the reason why it is NaN. Each channel has its own."""
@@ -93,7 +105,7 @@ class HypergraphDiffusion(eqx.Module):
                 f"b has shape {shape}, but the layer needs ({self.n},) or ({self.n}, channels); "
                 "for a batch use jax.vmap"
             )
-        A = _tensor(self, common_dtype(self._dtype, own_dtype(b)))
+        A = _tensor(with_leaves_unwrapped(self), common_dtype(self._dtype, own_dtype(b)))
         if len(shape) == 1:
             return solve(A, b, method=FromConstant(), linear_solver=Krylov(), throw=False)
         channels = solve_batch(A, b, in_axes=(None, 1), method=FromConstant(), linear_solver=Krylov())

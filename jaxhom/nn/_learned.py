@@ -1,5 +1,7 @@
 """A layer that learns the whole tensor."""
 
+import functools
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -7,10 +9,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._results import Solution
 from ..entry import solve
-from ..runtime import Vector, common_dtype, whole_number
-from ..system import rounding_allowance
-from ..tensors import CPTensor, DenseTensor, Tensor, shifted
+from ..linear import LinearSolver, PreparedMultigrid, check_solver
+from ..runtime import Vector, common_dtype, real_array, unwrapped, whole_number, with_leaves_unwrapped
+from ..tensors import CPTensor, DenseTensor, Tensor
 from ._descents import FromScale
+from ._m_tensor import checked_margin, default_margin, m_tensor
 
 _LARGE = 2.0**30  # beside the square of this, 1 is lost in any dtype
 
@@ -35,15 +38,18 @@ def _positive_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 class MTensorLayer(eqx.Module):
     """b ≥ 0 ↦ the x with A x^(order-1) = b, for a learned A that is a nonsingular M-tensor at any parameters.
 
-    The parameters give B ≥ 0, v > 0 and g > 0. Then A = diag(d) - B with d = (B v^p + g) / v^p, so that A v^p = g.
-    The layer takes one b; use `jax.vmap` for a batch. It never raises: a b that it cannot solve for gives NaN, and
-    `solve` says why.
+    The parameters give B ≥ 0, v > 0 and g > 0. Then A = m_tensor(B, v, g, margin=margin).
+    The layer takes one b; use `jax.vmap` for a batch. It raises only for a wrong shape or type: a b that it cannot
+    solve for gives NaN, and `solve` says why.
 
     Args:
         n: the size of b and x.
         order: m ≥ 2.
         rank: if given, B is a `CPTensor` of this rank, with order · n · rank parameters instead of n^order.
         key: a JAX random key for the initial parameters.
+        linear_solver: `DenseDirect()` or `Krylov()`; by default what suits A.
+        margin: the floor on g, as a share of B v^p. By default it follows the dtype: about 1e-3 in float32 and 5e-8 in
+            float64. Give a number if the same parameters must give the same function in both.
 
     Example:
         >>> import jax
@@ -60,37 +66,54 @@ class MTensorLayer(eqx.Module):
     n: int = eqx.field(static=True)
     order: int = eqx.field(static=True)
     rank: int | None = eqx.field(static=True)
+    _floor: float | None = eqx.field(static=True)  # the argument `margin`. Stored layers have that name for the leaf
+    _linear_solver: LinearSolver | None = eqx.field(static=True)
 
-    def __init__(self, n: int, order: int, *, rank: int | None = None, key: PRNGKeyArray) -> None:
+    def __init__(
+        self,
+        n: int,
+        order: int,
+        *,
+        rank: int | None = None,
+        key: PRNGKeyArray,
+        linear_solver: LinearSolver | None = None,
+        margin: float | None = None,
+    ) -> None:
         self.n, self.order = whole_number(n, "n"), whole_number(order, "order", least=2)
         self.rank = None if rank is None else whole_number(rank, "rank")
+        self._floor = None if margin is None else checked_margin(margin)
+        self._linear_solver = check_solver(linear_solver)
+        if isinstance(linear_solver, PreparedMultigrid):
+            raise TypeError("a prepared solver serves one sparse tensor; the layer needs DenseDirect() or Krylov()")
         shape = (self.n,) * self.order if self.rank is None else (self.order, self.n, self.rank)
-        self.coupling = jax.random.normal(key, shape)
+        self.coupling = jax.random.normal(unwrapped(key), shape)
         self.scale, self.margin = jnp.zeros(self.n), jnp.zeros(self.n)
-
-    def _positive_parameters(self) -> list[Array]:
-        """In float32 at least: half precision would round away the margin that keeps A nonsingular."""
-        parameters = self.coupling, self.scale, self.margin
-        dtype = common_dtype(*(parameter.dtype for parameter in parameters))
-        return [_positive(parameter.astype(dtype)) for parameter in parameters]
 
     def tensor(self) -> Tensor:
         """The current A."""
-        p, (coupling, v, margin) = self.order - 1, self._positive_parameters()
-        B: Tensor
-        if self.rank is None:  # each row sums to about 1
-            B = DenseTensor(coupling / float(self.n) ** p)
-        else:
-            B = CPTensor([coupling[0] / self.rank, *(coupling[1:] / self.n)])
-        pull = B(v)
-        # The floor on g keeps the condition number, and with it the error bound, within what a solve accepts.
-        g = margin + rounding_allowance(B, v.dtype) ** 0.5 * pull
-        return shifted((pull + g) / v**p, B)
+        return _tensor_and_v(with_leaves_unwrapped(self))[0]
 
     def solve(self, b: Vector) -> Solution:
         """x with its error bound, or the reason why it is NaN."""
-        return solve(self.tensor(), b, method=FromScale(), x0=self._positive_parameters()[1], throw=False)
+        if (shape := real_array(b, "b").shape) != (self.n,):
+            raise ValueError(f"b has shape {shape}, but the layer needs ({self.n},); for a batch use jax.vmap")
+        A, v = _tensor_and_v(with_leaves_unwrapped(self))
+        return solve(A, b, method=FromScale(), x0=v, linear_solver=self._linear_solver, throw=False)
 
     def __call__(self, b: Vector, *, key: PRNGKeyArray | None = None) -> Vector:
         """x. `key` is ignored; `eqx.nn.Sequential` passes one."""
         return self.solve(b).x
+
+
+@functools.partial(jax.jit, inline=True)
+def _tensor_and_v(layer: MTensorLayer) -> tuple[Tensor, Vector]:
+    parameters = layer.coupling, layer.scale, layer.margin
+    dtype = common_dtype(*(parameter.dtype for parameter in parameters))  # half precision would round the margin away
+    coupling, v, g = (_positive(parameter.astype(dtype)) for parameter in parameters)
+    B: Tensor
+    if layer.rank is None:  # each row sums to about 1
+        B = DenseTensor(coupling / float(layer.n) ** (layer.order - 1))
+    else:
+        B = CPTensor([coupling[0] / layer.rank, *(coupling[1:] / layer.n)])
+    margin = default_margin(B, dtype) if layer._floor is None else layer._floor
+    return m_tensor(B, v, g, margin=margin), v

@@ -4,7 +4,6 @@ Arrays that stay hidden in a Python closure would be copied into the executable,
 reach them.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any, Self
@@ -15,11 +14,10 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ._arrays import Vector
-from ._control import is_traced
+from ._control import is_traced, is_tracing
 from ._conversion import detached
 from ._fingerprint import Program
-from ._jaxprs import split_constants
-from ._snapshot import snapshot, tracing_users_code
+from ._user_program import Trace, UserProgram, trace
 from ._varying import evaluate_marked, like_varying, varying_axes
 
 _CONTROL_FLOW = ("while", "scan", "cond", "custom_vmap_call")
@@ -37,29 +35,25 @@ class Closure(eqx.Module):
             raise TypeError(f"{name} must be a function, not {type(fn).__name__}")
         parameters, rest = eqx.partition(fn, eqx.is_array)
         self.parameters = jax.tree.map(detached, parameters)
+        inputs = self.parameters, *arguments
 
-        def apply(parameters: Any, *arguments: Array) -> Vector:
-            return eqx.combine(parameters, rest)(*arguments)
-
-        def trace(axes: frozenset[str]) -> tuple[Any, Any]:
+        def trace_varying(axes: frozenset[str]) -> Trace:
             """For inputs that vary along these axes of an enclosing `shard_map`."""
-            inputs = jax.tree.map(lambda leaf: like_varying(leaf, axes), (self.parameters, *arguments))
-            with tracing_users_code():
-                # A new function each time. JAX would reuse its trace of an old one, whatever has changed in between.
-                return jax.make_jaxpr(functools.partial(apply), return_shape=True)(*inputs)
+            return trace(rest, jax.tree.map(lambda leaf: like_varying(leaf, axes), inputs))
 
-        traced, result = trace(frozenset())
-        if axes := varying_axes(traced.consts):
-            traced, result = trace(axes)
-            _check_varying_alike(traced.consts, axes, name)
+        jaxpr, constants, result = trace_varying(frozenset())
+        if axes := varying_axes(constants):
+            jaxpr, constants, result = trace_varying(axes)
+            _check_varying_alike(constants, axes, name)
         if getattr(result, "shape", None) != arguments[0].shape:
             raise ValueError(f"{name} must return one array of shape {arguments[0].shape}, not {result}")
         if not jnp.issubdtype(result.dtype, jnp.floating) or result.dtype.itemsize < arguments[0].dtype.itemsize:
             raise TypeError(
                 f"{name} must return real numbers as precise as its {arguments[0].dtype} input, not {result.dtype}"
             )
-        jaxpr, constants = split_constants(traced)
-        self.constants, self.program = list(map(detached, constants)), Program(snapshot(jaxpr))
+        self.constants = list(map(detached, constants))
+        self.program = UserProgram(jaxpr, rest, inputs, weakly=bool(constants) or is_tracing())
+        object.__setattr__(self, "_keeps_alive", rest)  # for pickling. As a field it would live on in JAX's caches
 
     def with_numbers_as_arrays(self) -> Self:
         """The same function with its Python numbers among the leaves, so that other numbers compile nothing new.

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ._control import is_traced
-from ._other_arrays import is_instance, numpy_array
+from ._other_arrays import is_instance, numpy_array, unwrapped
 
 _ALIGNMENT = 64  # bytes
 
@@ -26,7 +26,7 @@ def default_float() -> np.dtype:
 
 def real_array(value: Any, name: str) -> Array | np.ndarray:
     """`value` as an array of real numbers, left on the host or the device where it is."""
-    if not isinstance(value, jax.Array):
+    if not isinstance(value := unwrapped(value), jax.Array):
         traced = isinstance(value, list | tuple) and is_traced(value)
         value = jnp.asarray(value) if traced else numpy_array(value, name)
     if not _is_real(value.dtype):
@@ -74,7 +74,7 @@ def warn(message: str) -> None:
 
 def float_array(value: Any, name: str, dtype: np.dtype | None = None) -> Array:
     """`value` on the device, in its own floating dtype if it has one and otherwise in `dtype`."""
-    warn_if_cut(value, name)
+    warn_if_cut(value := unwrapped(value), name)
     return detached(real_array(value, name), common_dtype(own_dtype(value) or dtype))
 
 
@@ -109,6 +109,9 @@ def on_device(array: Array | np.ndarray, dtype: Any) -> Array:
 
 def own_dtype(value: Any) -> np.dtype | None:
     """The floating dtype that `value` insists on. Integers, lists and Python numbers have none."""
+    if isinstance(value, list | tuple):
+        return None
+    value = unwrapped(value)
     dtype = getattr(value.data if is_instance(value, "pyttb", "tensor") else value, "dtype", None)
     dtype = getattr(dtype, "numpy_dtype", dtype)  # of pandas' nullable columns
     if not isinstance(dtype, np.dtype) or getattr(value, "weak_type", False):

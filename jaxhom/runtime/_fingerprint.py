@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import re
 from collections.abc import Hashable
 from typing import Any, Self
 
@@ -34,6 +35,11 @@ class Program:
 
     def __deepcopy__(self, memo: dict) -> Self:
         return self  # it never changes, and a jaxpr cannot be copied
+
+    @property
+    def digest(self) -> str:
+        """For a comparison with a program in another process, where objects lie at other addresses."""
+        return hashlib.sha256(re.sub(r"0x[0-9a-fA-F]+", "", repr(self._key)).encode()).hexdigest()
 
     @functools.cached_property
     def without_numbers(self) -> tuple["Program", list[Any]]:

@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+import jax
 import numpy as np
 
 _ARRAY_PROTOCOLS = ("__array__", "__array_interface__", "__array_struct__")
@@ -12,8 +13,25 @@ def is_instance(value: Any, module: str, *classes: str) -> bool:
     return module in sys.modules and isinstance(value, tuple(getattr(sys.modules[module], name) for name in classes))
 
 
+def unwrapped(value: Any) -> Any:
+    """The array that an object with `__jax_array__` holds, such as Flax's `nnx.Param`; in nested lists too."""
+    if isinstance(value, list | tuple):
+        return value if set(map(type, value)) <= {float, int} else list(map(unwrapped, value))
+    return value.__jax_array__() if _is_wrapper(value) else value
+
+
+def with_leaves_unwrapped(tree: Any) -> Any:
+    """The same for a layer whose arrays were wrapped by `jax.tree.map`."""
+    return jax.tree.map(unwrapped, tree, is_leaf=_is_wrapper)
+
+
+def _is_wrapper(value: Any) -> bool:
+    return getattr(value, "__jax_array__", None) is not None  # a tracer has it, as None
+
+
 def numpy_array(value: Any, name: str) -> np.ndarray:
     """`np.asarray`, except that it drops no mask, and refuses a type that is no array by its name."""
+    value = unwrapped(value)
     if _has_masked_entries(value):
         raise ValueError(f"{name} has masked entries; fill them in, as with .filled(0)")
     if is_instance(value, "pyttb", "tensor"):

@@ -12,6 +12,7 @@ from typing import Any
 import jax
 
 from ._control import is_traced, is_tracing
+from ._debugging import without_nan_checks
 from ._programs import Jitted
 
 
@@ -32,6 +33,7 @@ def in_threads(program: Jitted, arguments: Iterable[Any], options: Any, workers:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+@without_nan_checks  # the caller's contexts do not reach this thread
 def _finish(executable: Callable[..., Any], arrays: Any) -> Any:
     return jax.block_until_ready(executable(arrays))
 

@@ -19,11 +19,13 @@ from ..runtime import (
     Scalar,
     Vector,
     common_dtype,
+    compiled,
     detached,
     free_memory,
     matmul,
     own_dtype,
     real_array,
+    with_reusable_functions,
     without_marks,
 )
 
@@ -142,9 +144,10 @@ class Tensor(eqx.Module):
         x = real_array(x, "x")
         if x.shape != (self.n,):
             raise ValueError(f"x has shape {x.shape}, but the tensor needs ({self.n},)")
-        # An eager call would compile each operation by itself. But JAX would keep a program for every function.
-        product = _compiled_product if self.traits.entries_known else _product
-        return without_marks(product, (self.astype(dtype), detached(x, dtype)))
+        pair = self.astype(dtype), detached(x, dtype)
+        if not self.traits.entries_known:
+            return _function_product(with_reusable_functions(pair), None)
+        return without_marks(_compiled_product, pair)
 
     def todense(self) -> Dense:
         """All entries, as an array of shape (n, ..., n).
@@ -238,6 +241,7 @@ def _product(pair: tuple[Tensor, Vector]) -> Vector:
 
 
 _compiled_product = jax.jit(_product, inline=True)
+_function_product = compiled(lambda pair, _: _product(pair))
 _written_out = jax.jit(lambda A: A.written_out())
 
 

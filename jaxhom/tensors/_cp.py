@@ -9,7 +9,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..runtime import Flag, Vector, common_dtype, float_array, matmul, own_dtype
+from ..runtime import Flag, Vector, common_dtype, float_array, matmul, own_dtype, unwrapped
 from ._base import Dense, Linearisation, Tensor, Traits, leaving_one_out, sum_of_outer_products
 
 PerTerm = Float[Array, " rank"]
@@ -38,6 +38,7 @@ class CPTensor(Tensor):
     weights: Float[Array, " rank"]
 
     def __init__(self, factors: Sequence[Any], weights: Any = None) -> None:
+        factors = unwrapped(factors)
         dtype = common_dtype(*map(own_dtype, factors), own_dtype(weights))
         self.factors = tuple(float_array(factor, "a factor", dtype).astype(dtype) for factor in factors)
         shapes = [factor.shape for factor in self.factors]

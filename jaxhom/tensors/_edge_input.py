@@ -7,13 +7,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..runtime import is_instance
+from ..runtime import is_instance, unwrapped
 
 _FROM_INCIDENCE = "for a matrix with a row for each node, pass [np.flatnonzero(column) for column in matrix.T]"
 
 
 def listed_edges(edges: Any, n: int | None = None) -> np.ndarray | list[list[Any]]:
     """The members of each edge. Of a dict, the values are the edges."""
+    edges = unwrapped(edges)
     if is_instance(edges, "scipy.sparse", "sparray", "spmatrix") or is_instance(edges, "pandas", "DataFrame"):
         raise TypeError(
             f"a {type(edges).__name__} is not a list of edges. Pass an array with a row of nodes for each edge; or, "
@@ -57,7 +58,7 @@ def distinct_members(edges: Any, n: int | None) -> tuple[np.ndarray, np.ndarray]
 def _as_lists(edges: Any) -> list[list[Any]]:
     try:
         named = list(edges.items() if isinstance(edges, Mapping) else enumerate(edges))
-        lists = [list(edge) for _, edge in named]
+        lists = [list(unwrapped(edge)) for _, edge in named]
     except TypeError:
         raise TypeError("edges must be a 2-D array, a list of lists of nodes, or a dict of such lists") from None
     for name, edge in named:

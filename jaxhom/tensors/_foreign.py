@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from ..runtime import is_instance, is_traced
+from ..runtime import is_instance, is_traced, unwrapped
 from ._base import Tensor
 from ._cp import CPTensor
 from ._dense import DenseTensor
@@ -14,6 +14,7 @@ from ._sparse import SparseTensor
 
 def as_tensor(tensor: Any) -> Tensor:
     """A tensor of ours as it is, one of another library as its equal, and anything else as a `DenseTensor`."""
+    tensor = unwrapped(tensor)
     return tensor if isinstance(tensor, Tensor) else from_other_library(tensor) or DenseTensor(tensor)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._results import Status, first_status
-from ..runtime import Count, Flag, Vector, float_array, own_dtype
+from ..runtime import Count, Flag, Vector, float_array, own_dtype, unwrapped
 from ._base import Dense, Entries, Linearisation, Tensor, Traits, least_stored
 from ._foreign import as_tensor
 
@@ -24,10 +24,10 @@ def shifted(s: Any, B: Any) -> "Shifted":
         >>> print(A([1.0, 1]))
         [2. 1.]
     """
-    B = as_tensor(B)
+    s, B = unwrapped(s), as_tensor(B)
     if isinstance(B, Shifted):
         raise TypeError("B must be a nonnegative tensor, not itself the result of shifted()")
-    dtype = own_dtype(s) if np.ndim(s) else None  # a lone number follows B
+    dtype = own_dtype(s) if getattr(s, "ndim", 0) else None  # a lone number follows B
     s = float_array(s, "s", B.dtype)
     if s.shape not in ((), (B.n,)):
         raise ValueError(f"s must be a number or have shape ({B.n},), not {s.shape}")

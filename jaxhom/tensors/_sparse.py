@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from .._results import Status, first_status
-from ..runtime import Count, Flag, Scalar, Vector, float_array, is_traced, on_device, whole_number
+from ..runtime import Count, Flag, Scalar, Vector, float_array, is_traced, on_device, unwrapped, whole_number
 from ._base import Dense, Entries, Linearisation, Tensor, Traits, leaving_one_out
 from ._coordinates import SHORT_ROW, gather, row_sums
 from ._patterns import is_grid_like, is_wide_mesh
@@ -49,7 +49,7 @@ class SparseTensor(Tensor):
 
     def __init__(self, indices: Any, values: Any, n: int) -> None:
         self.n = n = whole_number(n, "n")
-        values = float_array(values, "values")
+        indices, values = unwrapped(indices), float_array(values, "values")
         indices = jnp.asarray(indices) if is_traced(indices) else np.asarray(indices)
         if indices.ndim != 2 or indices.shape[1] < 2 or values.shape != indices.shape[:1]:
             raise ValueError(

@@ -108,3 +108,41 @@ def test_stored_parameters_keep_their_meaning(rank, coupling, tmp_path):
     pull = 2 if rank is None else 8
     assert relative_error(layer.tensor()(jnp.ones(6)), np.full(6, 0.5)) < 0.03
     assert relative_error(layer.tensor()(jnp.eye(6)[0])[1], -pull / 36) < 1e-6
+
+
+def test_margin_makes_the_function_independent_of_the_dtype():
+    def difference(**options):
+        layer = MTensorLayer(6, 3, key=jax.random.key(0), **options)
+        layer = eqx.tree_at(lambda layer: layer.margin, layer, jnp.full(6, -100.0))  # g = 0.01
+        narrow = layer.tensor()(np.ones(6, "f"))
+        with jax.enable_x64(True):
+            return relative_error(narrow, jax.tree.map(jnp.float64, layer).tensor()(np.ones(6)))
+
+    assert difference() > 0.05
+    assert difference(margin=1e-3) < 1e-4
+
+
+def test_options_change_nothing_in_what_is_stored():
+    plain = MTensorLayer(6, 3, key=jax.random.key(0))
+    other = MTensorLayer(6, 3, key=jax.random.key(0), margin=0.5, linear_solver=jaxhom.Krylov())
+    for layer in (plain, other):  # Orbax goes by these names
+        assert [path[0].name for path, _ in jax.tree.leaves_with_path(layer)] == ["coupling", "scale", "margin"]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("rank", [None, 3])
+def test_linear_solver(rank):
+    def layer_with(solver):
+        return with_noise(MTensorLayer(6, 3, rank=rank, key=jax.random.key(0), linear_solver=solver), 1, 0)
+
+    assert relative_error(outputs(layer_with(jaxhom.Krylov())), outputs(layer_with(None))) < 1e-4
+    assert layer_with(jaxhom.Krylov(max_steps=1)).solve(bs[0]).status == Status.LINEAR_SOLVE_FAILED
+
+
+def test_refusals():
+    with pytest.raises(ValueError, match=r"\(32, 6\), but the layer needs \(6,\); for a batch use jax.vmap"):
+        MTensorLayer(6, 3, key=jax.random.key(0))(bs)
+    with pytest.raises(TypeError, match="linear_solver must be"):
+        MTensorLayer(6, 3, key=jax.random.key(0), linear_solver="krylov")
+    with pytest.raises(ValueError, match="margin must be"):
+        MTensorLayer(6, 3, key=jax.random.key(0), margin=np.nan)
