@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from ..runtime import Vector, is_subnormal, on_device
+from ..runtime import Vector, is_subnormal, on_device, placed_automatically
 from ..tensors import SHORT_ROW, SparseTensor, Tensor, merged, row_sums
 
 Shape = tuple[int, tuple[int, ...]]  # of a rule: its left side, and the nonterminals on its right in ascending order
@@ -39,7 +39,7 @@ class Equations:
             sums = np.pad(sums, (0, self._bounds[-1] - len(sums)))
             *values, b = (on_device(part, weights.dtype) for part in np.split(sums, self._bounds[1:-1]))
         else:
-            *values, b = _added_up(weights, self._levels, self._bounds)
+            *values, b = placed_automatically(lambda given: _added_up(*given, self._bounds), (weights, self._levels))
         pairs = zip(self._patterns, values, strict=True)
         return [eqx.tree_at(lambda B: B.values, pattern, own) for pattern, own in pairs], b
 

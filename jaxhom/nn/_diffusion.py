@@ -1,11 +1,9 @@
 """A layer that spreads its input over a hypergraph."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -18,6 +16,7 @@ from ..runtime import (
     Count,
     Scalar,
     common_dtype,
+    compiled,
     on_device,
     own_dtype,
     real_array,
@@ -116,7 +115,7 @@ class HypergraphDiffusion(eqx.Module):
         return self.solve(b).x
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@compiled
 def _tensor(layer: HypergraphDiffusion, dtype: np.dtype) -> Tensor:
     """The equation divided by 1 - damping is (1 + odds) x^p - odds · Σ share · mean^p = b, so that A·1 = 1."""
     layer = unfoldable(layer)

@@ -57,4 +57,3 @@ from ._records import exportable, is_readable, show
 from ._rows import join_rows, rounded_up, take_rows
 from ._sharding import is_split, placed_automatically
 from ._threads import in_threads, interruptibly
-from ._varying import without_marks

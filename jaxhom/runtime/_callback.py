@@ -17,6 +17,8 @@ from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 from jaxtyping import Array
 
+from ._sharding import whole_on_each_device
+
 _ON_FIRST_DEVICE = "<mesh<[], device_ids=[0]>, []>"  # in Shardy's syntax, as `jax.pure_callback` asks for it
 
 
@@ -37,7 +39,8 @@ def on_host(fn: Callable[..., Any], like: Any, *arguments: Any, once: bool = Fal
 
     shapes = jax.eval_shape(lambda like: [_as_words(part) for part in jax.tree.leaves(like)], like)
     results = tuple(jax.core.ShapedArray(part.shape, part.dtype) for part in shapes)
-    words = jax.tree.unflatten(jax.tree.structure(like), _callback.bind(*leaves, call=call, results=results, once=once))
+    flat = _callback.bind(*whole_on_each_device(leaves, leaves), call=call, results=results, once=once)
+    words = jax.tree.unflatten(jax.tree.structure(like), whole_on_each_device(flat, leaves))
     return jax.tree.map(lambda part, dtype: part if part.dtype == dtype else part.view(dtype), words, dtypes)
 
 

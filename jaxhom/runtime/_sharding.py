@@ -26,6 +26,16 @@ def placed_automatically(fn: Callable[[Any], Any], argument: Any, split_rows: in
         return jax.sharding.auto_axes(fn, axes=mesh.explicit_axes, out_sharding=layout)(argument)
 
 
+def whole_on_each_device(tree: Any, beside: Any) -> Any:
+    """If the arrays `beside` these are split over Auto axes. Without this step, XLA warns that it has to take it."""
+    meshes = [jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(beside)]
+    mesh = next((mesh for mesh in meshes if mesh.size > 1 and mesh.are_all_axes_auto), None)
+    if mesh is None:
+        return tree
+    # Without the barrier, the constraint would replace the sharding of the operation that made the arrays.
+    return jax.lax.with_sharding_constraint(jax.lax.optimization_barrier(tree), NamedSharding(mesh, PartitionSpec()))
+
+
 def is_split(tree: Any) -> bool:
     """Whether a traced array may lie on several devices. Inside `shard_map`, each sees only its own part."""
     meshes = [jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(tree)]

@@ -24,9 +24,9 @@ from ..runtime import (
     free_memory,
     matmul,
     own_dtype,
+    placed_automatically,
     real_array,
     with_reusable_functions,
-    without_marks,
 )
 
 Dense = Float[Array, "n ..."]
@@ -147,7 +147,7 @@ class Tensor(eqx.Module):
         pair = self.astype(dtype), detached(x, dtype)
         if not self.traits.entries_known:
             return _function_product(with_reusable_functions(pair), None)
-        return without_marks(_compiled_product, pair)
+        return placed_automatically(_compiled_product, pair)
 
     def todense(self) -> Dense:
         """All entries, as an array of shape (n, ..., n).
@@ -169,7 +169,7 @@ class Tensor(eqx.Module):
                 f"the dense tensor would have {self.n}^{self.order} entries, but there is room for about {room:.2g}; "
                 "A(x) gives A x^(m-1) without forming it"
             )
-        return _written_out(self.astype(dtype))
+        return placed_automatically(_written_out, self.astype(dtype))
 
     @property
     def dtype(self) -> np.dtype | None:

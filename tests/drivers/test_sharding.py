@@ -84,3 +84,33 @@ def test_two_processes():
     for output in outputs:
         errors = re.findall(r"on 2 devices: largest relative error (\S+)", output)
         assert len(errors) == 2 and max(map(float, errors)) < 1e-12
+
+
+def diffusion(split):
+    layer = jaxhom.nn.HypergraphDiffusion([[0, 1, 2], [2, 3]], 4, weights=split(b[0, :2]))
+    return layer(split(b[0]))
+
+
+def learned(split):
+    layer = jax.tree.map(split, jaxhom.nn.MTensorLayer(4, 3, key=jax.random.key(0)))
+    return jax.vmap(layer)(split(b[:6]))
+
+
+def expected_counts(split):
+    return jaxhom.Grammar([("S", ["S", "S"], 1), ("S", ["a"], 1)]).expected_counts(split(np.array([0.25, 0.5])))
+
+
+CALLS = {
+    "dense": lambda split: jaxhom.DenseTensor(split(A[0]))(split(x[0])),
+    "sparse": lambda split: jaxhom.SparseTensor([[0, 1, 2], [3, 3, 0]], split(b[0, :2]), 4)(split(x[0])),
+    "m_tensor": lambda split: jaxhom.nn.m_tensor(split(A[0] ** 2), split(x[0]), split(b[0])).todense(),
+}
+
+
+@pytest.mark.parametrize(
+    "call", [*CALLS.values(), *map(thorough, (diffusion, learned, expected_counts))], ids=[*CALLS, None, None, None]
+)
+def test_other_calls_take_split_arrays(mesh, call):
+    with jax.set_mesh(mesh):
+        result = call(lambda array: by_rows(array, mesh))
+    assert_close(result, call(np.asarray))

@@ -22,7 +22,7 @@ def text(page):
     return page.read_text(encoding="utf-8")
 
 
-WITH_CODE = [page for page in PAGES if BLOCK.search(text(page))]
+WITH_CODE = [page for page in PAGES if BLOCK.search(text(page)) and page.stem != "recipes"]  # see test_recipes.py
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,11 @@ def test_links_lead_somewhere():
 
 def test_every_public_name_and_status_is_described():
     api, accuracy = text(ROOT / "docs" / "api.md"), text(ROOT / "docs" / "accuracy.md")
-    assert [name for name in [*jaxhom.__all__, *jaxhom.problems.__all__] if not re.search(rf"\b{name}\b", api)] == []
+    assert [
+        name
+        for name in [*jaxhom.__all__, *jaxhom.problems.__all__, *jaxhom.nn.__all__]
+        if not re.search(rf"\b{name}\b", api)
+    ] == []
     assert [status for status in jaxhom.Status if f"`{status.name}`" not in accuracy] == []
 
 

@@ -64,12 +64,13 @@ def test_vmap_calls_once_for_each_system_or_for_none():
 
 
 @pytest.mark.parametrize("kind", [AxisType.Explicit, thorough(AxisType.Auto)])
-def test_a_split_system_is_factorised_once(kind, monkeypatch):
+def test_a_split_system_is_factorised_once(kind, monkeypatch, capfd):
     made, factorise = [], _sparse._factorise
     monkeypatch.setattr(_sparse, "_factorise", lambda matrix: made.append(matrix.shape) or factorise(matrix))
     A, b = jaxhom.problems.poisson(np.zeros((4, 4)), m=2, boundary=3.0)
     assert_close(jaxhom.solve(A, split(b, kind), linear_solver=jaxhom.SparseDirect()).x, np.full(16, 3))
     assert len(made) == 1
+    assert "rematerialization" not in capfd.readouterr().err
 
 
 def test_without_the_temporary_function_of_jax(monkeypatch):
