@@ -27,7 +27,9 @@ def as_problem(A: Any, b: Any, lower_order: Sequence[Any], x0: Any, tol: Any, li
 
 def as_argument(value: Any, name: str) -> Any:
     """A tensor or an array."""
-    return value if isinstance(value, jax.Array) else from_other_library(unwrapped(value)) or as_array(value, name)
+    if isinstance(value, jax.Array) or isinstance(value := unwrapped(value), Tensor):
+        return value
+    return from_other_library(value) or as_array(value, name)
 
 
 def as_array(value: Any, name: str) -> Any:

@@ -73,7 +73,7 @@ def solve_fixed_point(
     if not isinstance(terms, Sequence):
         raise TypeError("terms must be a list or tuple of tensors; for one term write [B]")
     b = as_array(b, "b")
-    tensors = Terms(tuple(_as_term(unwrapped(B), f"terms[{k}]", b) for k, B in enumerate(terms)))
+    tensors = Terms(tuple(_as_term(B, f"terms[{k}]", b) for k, B in enumerate(terms)))
     problem = Problem(tensors, b, tol=as_tolerance(tol), linear_solver=check_solver(linear_solver))
     method = LeastFixedPoint(bool(partial), has_tol=tol is not None)
 
@@ -88,7 +88,7 @@ def solve_fixed_point(
 
 
 def _as_term(term: Any, name: str, b: Any) -> Any:
-    if callable(term) and not isinstance(term, Tensor):
+    if callable(term) and not isinstance(unwrapped(term), Tensor | jax.Array | np.ndarray):  # an nnx.Param is callable
         return PowerSeries(term, dimension_of(b), name)
     return as_argument(term, name)
 

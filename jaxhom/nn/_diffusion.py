@@ -23,7 +23,6 @@ from ..runtime import (
     unfoldable,
     unwrapped,
     whole_number,
-    with_leaves_unwrapped,
 )
 from ..tensors import EdgeMeans, Memberships, Tensor, listed_weights, shifted
 from ._descents import FromConstant
@@ -94,7 +93,7 @@ class HypergraphDiffusion(eqx.Module):
 
     def tensor(self) -> Tensor:
         """The current A, for which A x^p = b is the layer's equation."""
-        return _tensor(with_leaves_unwrapped(self), self._dtype)
+        return _tensor(unwrapped(self), self._dtype)
 
     def solve(self, b: Signal) -> Solution:
         """x, in the shape of b, with its error bound or the reason why it is NaN. Each channel has its own."""
@@ -104,7 +103,7 @@ class HypergraphDiffusion(eqx.Module):
                 f"b has shape {shape}, but the layer needs ({self.n},) or ({self.n}, channels); "
                 "for a batch use jax.vmap"
             )
-        A = _tensor(with_leaves_unwrapped(self), common_dtype(self._dtype, own_dtype(b)))
+        A = _tensor(unwrapped(self), common_dtype(self._dtype, own_dtype(b)))
         if len(shape) == 1:
             return solve(A, b, method=FromConstant(), linear_solver=Krylov(), throw=False)
         channels = solve_batch(A, b, in_axes=(None, 1), method=FromConstant(), linear_solver=Krylov())

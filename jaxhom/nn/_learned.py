@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from .._results import Solution
 from ..entry import solve
 from ..linear import LinearSolver, PreparedMultigrid, check_solver
-from ..runtime import Vector, common_dtype, real_array, unwrapped, whole_number, with_leaves_unwrapped
+from ..runtime import Vector, common_dtype, real_array, unwrapped, whole_number
 from ..tensors import CPTensor, DenseTensor, Tensor
 from ._descents import FromScale
 from ._m_tensor import checked_margin, default_margin, m_tensor
@@ -91,13 +91,13 @@ class MTensorLayer(eqx.Module):
 
     def tensor(self) -> Tensor:
         """The current A."""
-        return _tensor_and_v(with_leaves_unwrapped(self))[0]
+        return _tensor_and_v(unwrapped(self))[0]
 
     def solve(self, b: Vector) -> Solution:
         """x with its error bound, or the reason why it is NaN."""
         if (shape := real_array(b, "b").shape) != (self.n,):
             raise ValueError(f"b has shape {shape}, but the layer needs ({self.n},); for a batch use jax.vmap")
-        A, v = _tensor_and_v(with_leaves_unwrapped(self))
+        A, v = _tensor_and_v(unwrapped(self))
         return solve(A, b, method=FromScale(), x0=v, linear_solver=self._linear_solver, throw=False)
 
     def __call__(self, b: Vector, *, key: PRNGKeyArray | None = None) -> Vector:

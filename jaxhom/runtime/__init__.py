@@ -50,7 +50,7 @@ from ._floats import (
     root,
     times_power_of_two,
 )
-from ._other_arrays import is_instance, numpy_array, unwrapped, with_leaves_unwrapped
+from ._other_arrays import is_instance, numpy_array, unwrapped
 from ._platform import CORES, by_platform, for_platform, free_memory, home_of, lies_on_cpu, traced_when_lowered
 from ._programs import Jitted, compiled, with_reusable_functions
 from ._records import exportable, is_readable, show

@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -14,15 +15,15 @@ def is_instance(value: Any, module: str, *classes: str) -> bool:
 
 
 def unwrapped(value: Any) -> Any:
-    """The array that an object with `__jax_array__` holds, such as Flax's `nnx.Param`; in nested lists too."""
+    """The array that an object with `__jax_array__` holds, such as Flax's `nnx.Param`.
+
+    So too in nested lists, and in a tensor or a layer whose leaves were wrapped by `jax.tree.map`.
+    """
     if isinstance(value, list | tuple):
         return value if set(map(type, value)) <= {float, int} else list(map(unwrapped, value))
+    if isinstance(value, eqx.Module) and any(map(_is_wrapper, jax.tree.leaves(value, _is_wrapper))):
+        return jax.tree.map(unwrapped, value, is_leaf=_is_wrapper)
     return value.__jax_array__() if _is_wrapper(value) else value
-
-
-def with_leaves_unwrapped(tree: Any) -> Any:
-    """The same for a layer whose arrays were wrapped by `jax.tree.map`."""
-    return jax.tree.map(unwrapped, tree, is_leaf=_is_wrapper)
 
 
 def _is_wrapper(value: Any) -> bool:

@@ -26,6 +26,7 @@ from ..runtime import (
     own_dtype,
     placed_automatically,
     real_array,
+    unwrapped,
     with_reusable_functions,
 )
 
@@ -140,12 +141,13 @@ class Tensor(eqx.Module):
 
     def __call__(self, x: Any) -> Vector:
         """A x^(m-1)."""
-        dtype = common_dtype(self.dtype, own_dtype(x))
+        A = unwrapped(self)
+        dtype = common_dtype(A.dtype, own_dtype(x))
         x = real_array(x, "x")
-        if x.shape != (self.n,):
-            raise ValueError(f"x has shape {x.shape}, but the tensor needs ({self.n},)")
-        pair = self.astype(dtype), detached(x, dtype)
-        if not self.traits.entries_known:
+        if x.shape != (A.n,):
+            raise ValueError(f"x has shape {x.shape}, but the tensor needs ({A.n},)")
+        pair = A.astype(dtype), detached(x, dtype)
+        if not A.traits.entries_known:
             return _function_product(with_reusable_functions(pair), None)
         return placed_automatically(_compiled_product, pair)
 
@@ -169,7 +171,7 @@ class Tensor(eqx.Module):
                 f"the dense tensor would have {self.n}^{self.order} entries, but there is room for about {room:.2g}; "
                 "A(x) gives A x^(m-1) without forming it"
             )
-        return placed_automatically(_written_out, self.astype(dtype))
+        return placed_automatically(_written_out, unwrapped(self).astype(dtype))
 
     @property
     def dtype(self) -> np.dtype | None:

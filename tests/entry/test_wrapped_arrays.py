@@ -35,8 +35,8 @@ def diffusion(w, s):
     return jnp.concatenate([layer.tensor()(x), layer(w(b))])
 
 
-def with_wrapped_leaves(layer, w, s):
-    return jax.tree.map(lambda leaf: w(s * leaf) if eqx.is_inexact_array(leaf) else leaf, layer)
+def with_wrapped_leaves(tree, w, s):
+    return jax.tree.map(lambda leaf: w(s * leaf) if eqx.is_inexact_array(leaf) else leaf, tree)
 
 
 def diffusion_leaves(w, s):
@@ -60,10 +60,12 @@ TENSORS = {
     "labelled": lambda w, s: jaxhom.HypergraphTensor.from_labelled([["a", "b"], ["b", "c"]], w(s * b[:2]))(x),
     "shifted": lambda w, s: jaxhom.shifted(w(s), w(s * B))(x) + jaxhom.shifted(w(s * b), B)(x),
     "function": lambda w, s: jaxhom.FunctionTensor(lambda x: w(s * x), 3, 2)(x),
+    "leaves": lambda w, s: with_wrapped_leaves(jaxhom.shifted(2.0, jaxhom.HypergraphTensor(EDGES)), w, s)(x),
     "m_tensor": lambda w, s: jaxhom.nn.m_tensor(w(s * B), w(s * b), w(s))(x),
 }
 CALLS = {
     "solve": lambda w, s: jaxhom.solve(w(s * A), w(b), x0=w(s * x), tol=w(s * 1e-14)).x,
+    "leaves of A": lambda w, s: jaxhom.solve(with_wrapped_leaves(jaxhom.shifted(1.0, B), w, s), b).x,
     "lower order": lambda w, s: jaxhom.solve(w(np.ones((1, 1, 1))), w([2.0]), lower_order=[w(s * np.eye(1))]).x,
     "batch": lambda w, s: jaxhom.solve_batch(w(s * A), w([b, x]), in_axes=(None, 0)).x,
     "complementarity": lambda w, s: jaxhom.solve_complementarity(w(s * A), w(b - 2.5)).x,
