@@ -10,8 +10,9 @@ import click
 import numpy as np
 
 from ..io._records import Coordinates, Edges, Record
+from ..io._sheets import SPREADSHEETS
 from ..io._source import Source, count, quote
-from ..io._tables import SPREADSHEETS, write_values
+from ..io._tables import write_values
 from ..io._target import Target
 from . import _options, _plots
 from ._components import components, merged

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..io import _formats
 from ..io._records import Coordinates, Edges, Factors, Record, dense
+from ..io._sheets import SPREADSHEETS
 from ..io._source import FileError, Source, count, log
-from ..io._tables import SPREADSHEETS, write_values
+from ..io._tables import write_values
 from ..io._target import Target
 from . import _options, _plots, _proof
 from ._console import NotSolved, json_text, print_facts, print_table, working

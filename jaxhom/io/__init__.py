@@ -35,7 +35,7 @@ def load(
     Args:
         path: the file, which may be gzipped.
         variable: which variable of a `.mat` or `.npz` file, or sheet of an `.xlsx` file; by default A, or else
-            the only tensor.
+            the only tensor. "Problem.A" names a field of a struct.
         kind: what a table or a 2-D array holds: "vector", "matrix", "coordinates", "hypergraph" (an edge in each
             row), "incidence" (an edge and one of its nodes in each row, or a matrix of nodes by edges) or "grammar".
         index_base: 0 or 1; by default 1, unless some index is 0.

@@ -12,8 +12,8 @@ import numpy as np
 
 from ._numbers import is_whole
 from ._records import Edges, Record
+from ._sheets import sheet_of
 from ._source import Source, quote
-from ._tables import Sheet
 from ._target import Target, write_columns
 
 SUFFIXES = ("-nverts.txt",)
@@ -46,7 +46,7 @@ def read(source: Source) -> Record:
 
 
 def _whole_numbers(source: Source) -> np.ndarray:
-    sheet = Sheet(source)
+    sheet = sheet_of(source)
     numbers = sheet.flat()
     if not is_whole(numbers).all():
         row = next(row for row in sheet.rows() if not is_whole(np.array(sheet.numbers(row))).all())

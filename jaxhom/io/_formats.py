@@ -15,8 +15,8 @@ from . import (
     _benson,
     _foreign,
     _grammars,
-    _hif,
     _hmetis,
+    _json,
     _mat,
     _matrix_market,
     _npy,
@@ -28,13 +28,14 @@ from . import (
 )
 from ._incidences import of_matrix
 from ._records import Coordinates, Edges, Factors, Record, Rules, dense, is_vector
+from ._sheets import as_table
 from ._source import FREE_TEXT, FileError, Options, Source, count, shape_text
 from ._tables import _writing
 from ._target import Target
 
 _BINARY: tuple[Any, ...] = (_npy, _npz, _mat)
-_TEXT: tuple[Any, ...] = (_benson, _hif, _toolbox, _matrix_market, _hmetis, _octave, _grammars)
-_WRITTEN = (*_BINARY, _benson, _hif, _toolbox, _writing)
+_TEXT: tuple[Any, ...] = (_benson, _json, _toolbox, _matrix_market, _hmetis, _octave, _grammars)
+_WRITTEN = (*_BINARY, _benson, _json, _toolbox, _writing)
 
 
 def read(source: Source) -> Record | Rules:
@@ -89,7 +90,7 @@ def _within_size(edges: Edges, source: Source) -> Edges:
 
 def _reader_of(source: Source) -> Callable[[Source], Record | Rules]:
     if _xlsx.is_workbook(source):
-        source.replace_text(_xlsx.text_of(source))
+        source.replace_text(*as_table(_xlsx.cells_of(source)))
     elif module := next((module for module in _BINARY if module.claims(source)), None):
         source.index_base = int(module is _mat)
         return module.read

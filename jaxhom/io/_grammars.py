@@ -3,7 +3,6 @@
 S -> NP VP [0.7] | 'yes' [0.3]        0.7 S --> NP VP        0.7: S -> NP VP        7  S  NP VP
 """
 
-import csv
 import decimal
 import functools
 import re
@@ -13,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import _csv
 from ._encoding import normalised
-from ._numbers import NUMBER, decimal_mark, plain_number
+from ._numbers import NUMBER, SPREADSHEET_ERROR, decimal_mark, plain_number
 from ._records import Rules
 from ._source import FileError, Source, count, quote
 from ._target import Target
@@ -36,7 +36,7 @@ _WORD = re.compile(rf"(?=.\S){_QUOTED}(?<=\S.)(?!\S)|\S+")
 _WEIGHTED = re.compile(rf"{_WEIGHT}(?::\s*|\s+)\S+?\s*{_ARROW}|\S+?\s*{_ARROW}.*(?:\[\s*{_WEIGHT}\s*\]|\s\|\s)")
 _MARK = re.compile(rf"{_ARROW}|\||\[{_WEIGHT}\]")
 _START = re.compile(r"%\s*start\s+(\S+)")
-_COMMENT = re.compile(r"#(?!(?:[A-Z/0]+[!?]|N/A)\s)")  # but no spreadsheet's error in place of a weight
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR})#")
 _HEADER = re.compile(r"(?i)\W*(?:count|weight|freq|prob)\w*\W+(?:left|lhs|head|parent|symbol|nonterminal|rule)\b.*")
 _OTHER_FORMATS = (".npy", ".npz", ".mat", ".tns", ".json", ".xlsx", ".csv")
 _FORMS = "a rule is written as S -> NP VP [0.7] or as 0.7 S -> NP VP"
@@ -136,13 +136,13 @@ def _lines(source: Source) -> list[str]:
     marked = re.search(rf'(?m)^"?{_WEIGHT}"?([,;|])"?[^\d\s]|^"{_WEIGHT}"(\t)', content[:4096])
     doubles_quotes = re.search(r'(?m)\t"(?:[^"\t\n]*"")+[^"\t\n]*"\t*$', content)
     delimiter = source.options.delimiter or (marked and (marked[1] or marked[2]))
-    if delimiter in (None, " ", "\t") and not (marked or doubles_quotes):
+    if source.cells or (delimiter in (None, " ", "\t") and not (marked or doubles_quotes)):
         return content.split("\n")
 
     def cells(number: int, line: str) -> list[str]:
         try:
-            return next(csv.reader([line], delimiter=delimiter or "\t", strict=True, skipinitialspace=True), [])
-        except csv.Error:
+            return next(_csv.split([line], delimiter or "\t"), [])
+        except _csv.QuoteError:
             raise source.error("its double quotes are not those of CSV, which doubles them in a cell", number) from None
 
     lines = enumerate(content.split("\n"), 1)

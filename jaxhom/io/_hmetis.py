@@ -6,8 +6,8 @@ import numpy as np
 
 from ._numbers import whole_number
 from ._records import Edges, Record
+from ._sheets import Row, sheet_of
 from ._source import Source, count, quote
-from ._tables import Row, Sheet
 
 _WEIGHTS = {0: (False, False), 1: (True, False), 10: (False, True), 11: (True, True)}  # of edges and nodes, by code
 
@@ -17,7 +17,7 @@ def claims(source: Source) -> bool:
 
 
 def read(source: Source) -> Record:
-    sheet = Sheet(source)
+    sheet = sheet_of(source)
     rows = list(sheet.rows())
     for title in list(itertools.takewhile(lambda row: whole_number(row.cells[0]) is None, rows[:-1])):
         source.doubt(f"took {quote(title.text)} for a heading", title.number, skip_rows=rows.pop(0).number)

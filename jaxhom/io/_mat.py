@@ -1,7 +1,6 @@
 """MATLAB's `.mat`: arrays, sparse matrices and Tensor Toolbox objects."""
 
 import io
-import warnings
 from typing import Any
 
 import numpy as np
@@ -36,9 +35,11 @@ def _version_4(source: Source) -> Variables:
             return stored
         return coordinates(source, np.column_stack(stored.coords), real(stored.data, source), stored.shape, base=0)
 
+    # The thousands of the first number give the format of the floats. For a VAX's or a Cray's, SciPy would only warn.
+    if min(int.from_bytes(source.data[:4], order) for order in ("little", "big")) >= 2000:
+        raise source.error("it is damaged, or not a MATLAB file with IEEE numbers")
     try:
-        with warnings.catch_warnings(action="error"):
-            content = loadmat(io.BytesIO(source.data), spmatrix=False)
+        content = loadmat(io.BytesIO(source.data), spmatrix=False)
     except (MatReadError, ValueError, Warning) as error:
         raise source.error(f"it is damaged, or not a MATLAB file ({error})") from None
     return {name: lambda stored=stored: value(stored) for name, stored in content.items()}

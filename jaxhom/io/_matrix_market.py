@@ -9,8 +9,8 @@ import numpy as np
 from ._indices import coordinates
 from ._numbers import whole_number
 from ._records import Record
+from ._sheets import LITERAL, sheet_of
 from ._source import CHUNK, Source, count, quote
-from ._tables import LITERAL, Sheet
 
 _BANNER = re.compile(r'^[ "]*%%?MatrixMarket\b(.*)', re.IGNORECASE | re.MULTILINE)
 _SIZES = re.compile(r'^[ \t"]*[^%#\s",;].*', re.MULTILINE)
@@ -36,7 +36,7 @@ def read(source: Source) -> Record:
     body = source.text.content[sizes.end() :].strip()
 
     def checked() -> str:
-        sheet = Sheet(source, sizes.end(), prefer_decimals=not indices)
+        sheet = sheet_of(source, sizes.end(), prefer_decimals=not indices)
         table = sheet.grid(0, indices + (field != "pattern"))
         if len(table) != entries:
             raise source.error(f"{count(entries, 'entry', 'entries')} should follow, not {len(table):,}", line)

@@ -3,7 +3,6 @@
 import io
 import math
 import tokenize
-import warnings
 
 import numpy as np
 
@@ -27,11 +26,10 @@ def parse(source: Source, data: bytes) -> np.ndarray:
     """The array in `data`. `np.load` would allocate what the header declares before it looks for that much data."""
     file = io.BytesIO(data)
     try:
-        with warnings.catch_warnings(action="ignore"):  # of headers from Python 2, or with damaged strings
-            old = np.lib.format.read_magic(file) == (1, 0)
-            read_header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-            shape, by_columns, dtype = read_header(file)
-    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
+        old = np.lib.format.read_magic(file) == (1, 0)
+        read_header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        shape, by_columns, dtype = read_header(file)
+    except (ValueError, TypeError, SyntaxError, tokenize.TokenError, Warning) as error:
         raise source.error(f"the array's header is damaged ({error})") from None
     if dtype.hasobject:
         return np.empty(0, object)  # to be refused if it is asked for; its pickle is never opened

@@ -6,8 +6,8 @@ import re
 
 from ._indices import coordinates
 from ._records import Record
+from ._sheets import Sheet, sheet_of
 from ._source import CHUNK, Source, count, quote
-from ._tables import Sheet
 from ._variables import Value, choose
 
 _VARIABLE = re.compile(r"^# name: (.*)\n# type: (.*)\n((?:# (?!name:).*\n)*)", re.MULTILINE | re.IGNORECASE)
@@ -29,7 +29,7 @@ def read(source: Source) -> Record:
     if other := next((header for header in headers if re.search("struct|cell|class", header[2])), None):
         advice = "save it in Octave with `save -v7`"
         raise source.error(f"in Octave's text format, the {other[2]} {quote(other[1])} is not read; {advice}")
-    sheet, starts = Sheet(source, prefer_decimals=True), [header.start() for header in headers]
+    sheet, starts = sheet_of(source, prefer_decimals=True), [header.start() for header in headers]
     parts = zip(headers, starts, [*starts[1:], len(sheet.text)], strict=True)
     return choose(source, {part[0][1].strip(): functools.partial(_value, sheet, *part) for part in parts})
 

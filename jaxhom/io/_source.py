@@ -11,7 +11,7 @@ import os
 import zlib
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from ._encoding import Text, decode
 
@@ -125,6 +125,7 @@ class Source:
         self.nodes: Sequence[Hashable] | None = None  # the labels by which a vector may give its values
         self.details: list[str] = []  # of how it was read, such as "weights from column 3"
         self.index_base = 1  # from which the file counts its indices, or its rows and columns
+        self.cells: list[list[Any]] | None = None  # of a spreadsheet, with a row for each line of `text`
         self.size = 0  # of its content in bytes, once it is read
 
     def _place(self, line: int | None) -> str:
@@ -229,9 +230,9 @@ class Source:
             raise self.error("it holds binary data, so it is damaged or in a format that jaxhom does not read", line)
         return self._without_skipped_rows(text)
 
-    def replace_text(self, table: str) -> None:
-        """From now on, stand for a file that holds this table, with tabs between its cells."""
-        self.suffix = ".tsv"
+    def replace_text(self, table: str, cells: list[list[Any]] | None) -> None:
+        """From now on, stand for a file that holds this table, with tabs between its `cells` if those are known."""
+        self.suffix, self.cells = ".tsv", cells
         self.text = self._without_skipped_rows(Text(table, guessed=False))
 
     def _without_skipped_rows(self, text: Text) -> Text:
@@ -245,6 +246,7 @@ class Source:
         """Let go of the content, which may be large."""
         for name in ("data", "text"):
             vars(self).pop(name, None)
+        self.cells = None
 
     def check_labels(self, labels: Sequence[object]) -> None:
         """Warn if the spelling of a label rests on a guess at the code page."""

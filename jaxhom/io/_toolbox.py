@@ -1,6 +1,7 @@
-"""The text files of Tensor Toolbox and pyttb: `tensor`, `sptensor`, `ktensor` and `matrix`."""
+"""Text that states its order and its sizes: that of Tensor Toolbox, pyttb and GenTen, and ParTI's `.tns`."""
 
 import functools
+import itertools
 import math
 import re
 from typing import IO
@@ -10,21 +11,24 @@ import numpy as np
 from ._indices import coordinates
 from ._numbers import is_whole
 from ._records import Coordinates, Edges, Factors, Record
+from ._sheets import Row, sheet_of
 from ._source import CHUNK, Source, count, quote, shape_text
-from ._tables import Row, Sheet
 from ._target import Target, write_columns
 
 SUFFIXES = (".tns",)
-_KEYWORDS = ("tensor", "sptensor", "ktensor", "matrix")
+_KEYWORD = re.compile(r"(?:fac)?(matrix)|((?:sp|k)?tensor)(?: indices-start-at-(zero|one))?")  # with GenTen's forms
 
 
 def claims(source: Source) -> bool:
-    """A keyword, a lone whole number, and that many sizes. A table may have "Tensor" for its title."""
-    if not re.search(r"(?i)(?:tensor|matrix)[ \t\",;]*[\n#]", source.text.content[: CHUNK // 16]):
+    """A keyword and a lone whole number; a table may have "Tensor" for its title. Or a `.tns` that has no keyword."""
+    head = source.text.content[: CHUNK // 16]
+    if source.suffix != ".tns" and not re.search(r"(?i)(?:tensor|matrix|-at-zero|-at-one)[ \t\",;]*[\n#]", head):
         return False
-    first, second, *_ = [row.cells for row in Sheet(source).sample[:2]] + [[""], [""]]
-    has_order = len(second) == 1 and second[0].isdigit()
-    return len(first) == 1 and first[0].lower() in _KEYWORDS and (has_order or source.suffix == ".tns")
+    first, second, third, *_ = [row.cells for row in itertools.islice(sheet_of(source).rows(), 3)] + [[""]] * 3
+    if _KEYWORD.fullmatch(" ".join(first).lower()):
+        return (len(second) == 1 and second[0].isdigit()) or source.suffix == ".tns"
+    has_sizes = first == [str(len(second))] and len(third) == len(second) + 1 and all(map(str.isdigit, second))
+    return has_sizes and source.suffix == ".tns"
 
 
 class _Reader:
@@ -32,7 +36,7 @@ class _Reader:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.sheet = Sheet(source, prefer_decimals=True)
+        self.sheet = sheet_of(source, prefer_decimals=True)
         self.last = Row(0, [], "", -1)
 
     def row(self, what: str) -> Row:
@@ -42,11 +46,10 @@ class _Reader:
         self.last = row
         return row
 
-    def keyword(self) -> str:
-        word, *more = self.row("'matrix'").cells
-        if more or word.lower() not in _KEYWORDS:
+    def keyword(self) -> re.Match[str]:
+        if not (keyword := _KEYWORD.fullmatch(" ".join(self.row("'matrix'").cells).lower())):
             raise self.sheet.error(f"expected 'matrix', not {quote(self.last.text)}", self.last)
-        return word.lower()
+        return keyword
 
     def integers(self, what: str, length: int = 1, least: int = 1) -> tuple[int, ...]:
         numbers = np.array(self.sheet.numbers(self.row(what)))
@@ -61,7 +64,11 @@ class _Reader:
     def values(self, shape: tuple[int, ...], until_keyword: bool = False) -> np.ndarray:
         header, text = self.last, self.sheet.text
         self.source.reserve_array(shape, line=header.number)
-        keyword = re.compile(r'\n[ \t"]*matrix', re.IGNORECASE).search(text, header.end - 1) if until_keyword else None
+        keyword = (
+            re.compile(r'\n[ \t"]*(?:fac)?matrix', re.IGNORECASE).search(text, header.end - 1)
+            if until_keyword
+            else None
+        )
         end = keyword.start() if keyword else len(text)
         values = self.sheet.flat(header.end, end)
         if len(values) != math.prod(shape):
@@ -72,21 +79,25 @@ class _Reader:
 
 def read(source: Source) -> Record:
     reader = _Reader(source)
-    keyword, shape = reader.keyword(), reader.shape()
-    if keyword == "tensor":
+    if reader.sheet.sample[0].cells[0].isdigit():
+        return _sparse(reader, reader.shape(), is_counted=False)
+    (matrix, tensor, first_index), shape = reader.keyword().groups(), reader.shape()
+    if tensor == "sptensor":
+        return _sparse(reader, shape, is_counted=True, base={"zero": 0, "one": 1}.get(first_index))
+    if tensor == "tensor":
         return reader.values(shape).reshape(shape, order="F")
-    return {"sptensor": _sparse, "ktensor": _factors, "matrix": _matrix}[keyword](reader, shape)
+    return _matrix(reader, shape) if matrix else _factors(reader, shape)
 
 
-def _sparse(reader: _Reader, shape: tuple[int, ...]) -> Record:
+def _sparse(reader: _Reader, shape: tuple[int, ...], is_counted: bool, base: int | None = None) -> Record:
     sheet = reader.sheet
     reader.source.reserve_dimension(max(shape), reader.last.number)
-    (entries,) = reader.integers("the number of entries", least=0)
+    entries = reader.integers("the number of entries", least=0)[0] if is_counted else None
     table = sheet.grid(reader.last.end, len(shape) + 1)
-    if len(table) != entries:
+    if entries is not None and len(table) != entries:
         raise sheet.error(f"{count(entries, 'entry', 'entries')} should follow, not {len(table):,}", reader.last)
     line_of = functools.partial(sheet.line_of, reader.last.end)
-    return coordinates(reader.source, table[:, :-1], table[:, -1].copy(), shape, line_of)
+    return coordinates(reader.source, table[:, :-1], table[:, -1].copy(), shape, line_of, base)
 
 
 def _factors(reader: _Reader, shape: tuple[int, ...]) -> Record:

@@ -1,6 +1,7 @@
 """Files with several named variables: choosing one, and making a record of an array or a group of fields."""
 
 import contextlib
+import functools
 import json
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -30,19 +31,26 @@ _GROUPS = {
 
 def choose(source: Source, variables: Variables) -> Record:
     """The variable that the caller named; else A, or b for a vector; else the only one of the right form."""
+    return _choose(source, variables, source.options.variable or "", within="")
+
+
+def _choose(source: Source, variables: Variables, wanted: str, within: str) -> Record:
+    """A field of a struct is wanted as `Problem.A`. One of the usual name, as SuiteSparse has, is found unasked."""
     variables = _grouped(variables)
-    listing = ", ".join(map(quote, variables)) or "none"
+    listing = ", ".join(quote(within + name) for name in variables) or "none"
+    absent = source.error(f"it has no variable {quote(within + wanted)}; its variables are {listing}")
     noun, usual = ("vector", "b") if source.wants("vector") else ("tensor", "A")
-    name = source.options.variable or (usual if usual in variables else None)
+    outer, _, inner = (wanted, "", "") if wanted in variables else wanted.partition(".")
+    name = outer or (usual if usual in variables else None)
     if name is not None and name not in variables:
-        raise source.error(f"it has no variable {quote(name)}; its variables are {listing}")
+        raise absent
     if name is None and len(variables) == 1:
         (name,) = variables
     if name is None:
         records = {}
         for candidate, value in variables.items():
             with contextlib.suppress(_NotNumbers):
-                records[candidate] = to_record(source, value(), candidate)
+                records[candidate] = to_record(source, value(), within + candidate)
         fitting = [key for key, record in records.items() if is_vector(record) == (noun == "vector")] or list(records)
         fitting = [key for key in fitting if getattr(records[key], "size", 0) != 1] or fitting  # rather not a scalar
         if len(fitting) != 1:
@@ -50,11 +58,15 @@ def choose(source: Source, variables: Variables) -> Record:
             amount = "more than one" if fitting else "no"
             raise source.error(f"{amount} variable can be the {noun}; its variables are {listing}{advice}")
         name, record = fitting[0], records[fitting[0]]
+    elif isinstance(held := variables[name](), dict) and (inner or usual in held):
+        return _choose(source, {key: functools.partial(held.get, key) for key in held}, inner, f"{within}{name}.")
+    elif inner:
+        raise absent
     else:
-        record = to_record(source, variables[name](), name)
-    if len(variables) > 1 and source.options.variable is None and (name != usual or source.role is None):
-        source.note(f"read only the variable {quote(name)}, of {listing}")
-    source.variable = name
+        record = to_record(source, held, within + name)
+    if len(variables) > 1 and not wanted and (name != usual or source.role is None):
+        source.note(f"read only the variable {quote(within + name)}, of {listing}")
+    source.variable = within + name
     return record
 
 
@@ -86,6 +98,10 @@ def to_record(source: Source, value: Value, name: str | None = None) -> Record:
     state = "not an array of numbers or a tensor"
     if isinstance(value, np.ndarray) and not value.size:
         state = "made of pickled Python objects, which are never loaded" if value.dtype.hasobject else "empty"
+    if isinstance(value, dict) and value:
+        state += (
+            f"; pick one of its fields {', '.join(map(quote, value))} with {source.option('variable', f'{name}.FIELD')}"
+        )
     raise _NotNumbers(*source.error(f"{what} is {state}").args)
 
 

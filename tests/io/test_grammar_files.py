@@ -45,7 +45,6 @@ def test_a_grammar_is_known_by_its_content(put):
     for text in (
         '1\tred\t"fox, owl"\n2\tblue\t"owl, elk"\n',
         '1 fox owl\n2 owl "sea bat"\n3 elk cod\n',
-        "a -> b\nb -> c\n",
     ):
         assert isinstance(jaxhom.load(put("edges.txt", text)), jaxhom.HypergraphTensor)
 

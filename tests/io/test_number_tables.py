@@ -1,11 +1,8 @@
 """Coordinates, vectors and matrices as other programs write them."""
 
 import io
-import sys
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
@@ -158,70 +155,3 @@ def test_matrix_market(matrix, store, put, entries):
 def test_damaged_matrix_market(text, message, put):
     with pytest.raises(ValueError, match=f"(?i){message}"):
         jaxhom.load(put("A.mtx", f"%%MatrixMarket matrix {text}"))
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save("book.xlsx")
-    return "book.xlsx"
-
-
-def test_spreadsheets(entries, edge_sets, caplog):
-    pd.DataFrame(ROWS, columns=["i", "j", "k", "value"]).to_excel("A.xlsx", startrow=2, startcol=1)
-    assert_array_equal(entries(jaxhom.load("A.xlsx")), TENSOR)
-    edges = [["Survey"], [], ["node 1", "node 2", "weight"], ["van Dyk", "#1, a", 0.5], ["#1, a", 'say "b"', "1,5"]]
-    with pytest.raises(ValueError, match="line 4: the row has no weight"):
-        jaxhom.load(workbook(edges=[*edges[:3], ["a", "b", "many"]]))
-    B = jaxhom.load(workbook(edges=edges, rhs=[[1 / 3], [2]]))
-    assert (edge_sets(B), B.weights.tolist()) == ([{"van Dyk", "#1, a"}, {"#1, a", 'say "b"'}], [0.5, 1.5])
-    assert "read only the sheet 'edges', of 'edges', 'rhs'; to be sure, use --variable" in caplog.text
-    assert jaxhom.load("book.xlsx", variable="rhs").tolist() == [1 / 3, 2]
-
-
-def test_what_a_sheet_holds_besides_numbers(reading):
-    with pytest.raises(ValueError, match="line 3: '#DIV/0!' is not a number"):
-        jaxhom.load(workbook(b=[[], [None, 1.5], [None, "#DIV/0!"], [None, 3]]))
-    assert reading(workbook(H=[["fox", 7], [7, "owl\nlet"], [10**15 + 1, "fox"]]))[0] == (
-        "7 fox / 7 owl let / 1000000000000001 fox"
-    )
-    assert reading(workbook(A=[[4, -1, 0], [-1, 4, -1], [0, -1, 4]])) == ([[4, -1, 0], [-1, 4, -1], [0, -1, 4]], "")
-    assert reading(workbook(H=[["team", "members"], ["red", "a, b, c"], ["blue", "b, d"]])) == ("a b c / b d", "")
-
-
-def test_a_far_cell_is_refused_unless_it_is_empty():
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["A2"], book.active["XFD1000000"].number_format = 1.5, 2, "0.00"
-    book.save("styled.xlsx")
-    assert jaxhom.load("styled.xlsx").tolist() == [1.5, 2]
-    book.active["XFD1000000"] = 1
-    book.save("far.xlsx")
-    with pytest.raises(ValueError, match="over the limit"):
-        jaxhom.load("far.xlsx")
-
-
-def test_spreadsheets_that_cannot_be_read(put, monkeypatch):
-    with pytest.raises(ValueError, match="line 2: the formula in column 1 has never been computed"):
-        jaxhom.load(workbook(b=[[1], ["=A1+1"], [3]]))
-    with (
-        zipfile.ZipFile("book.xlsx") as whole,
-        zipfile.ZipFile("cut.xlsx", "w") as cut,
-        zipfile.ZipFile("done.xlsx", "w") as done,
-    ):
-        for name in whole.namelist():
-            computed = whole.read(name).replace(b"<v />", b"<v>2</v>").replace(b"<v></v>", b"<v>2</v>")
-            cut.writestr(name, computed.partition(b'<row r="3"')[0])
-            done.writestr(name, computed)
-    assert jaxhom.load("done.xlsx").tolist() == [1, 2, 3]
-    with pytest.raises(ValueError, match=r"^cut\.xlsx: the spreadsheet is damaged"):
-        jaxhom.load("cut.xlsx")
-    with pytest.raises(ValueError, match="no sheet 'c' with values; its sheets are 'b'"):
-        jaxhom.load("done.xlsx", variable="c")
-    with pytest.raises(ValueError, match="old or password-protected"):
-        jaxhom.load(put("old.xls", b"\xd0\xcf\x11\xe0" + bytes(100)))
-    monkeypatch.setitem(sys.modules, "python_calamine", None)
-    with pytest.raises(ImportError, match=r'pip install ".\[xlsx\]"'):
-        jaxhom.load("done.xlsx")

@@ -177,3 +177,93 @@ def test_xgi_both_ways(labels, edge_sets):
     assert edge_sets(jaxhom.load("old.json")) == [set(map(str, edge)) for edge in edges]
     jaxhom.save("ours.json", jaxhom.load("H.json"))
     assert xgi.read_hif("ours.json").edges.members() == edges
+
+
+def test_suitesparse(entries, reading):
+    matrix = scipy.sparse.csc_array([[2.0, -1], [-1, 3]])
+    problem = {"name": "demo/m", "A": matrix, "Zeros": 0 * matrix, "b": [[1.0], [2]], "aux": {"x": [[3.0], [4]]}}
+    scipy.io.savemat("m.mat", {"Problem": problem})
+    for variable in (None, "Problem", "Problem.A"):
+        assert_array_equal(entries(jaxhom.load("m.mat", variable=variable)), matrix.toarray())
+    assert reading("m.mat", "vector") == ([1, 2], "")
+    assert jaxhom.load("m.mat", variable="Problem.aux.x").tolist() == [3, 4]
+    for variable, message in [
+        ("Problem.B", r"no variable 'Problem.B'; its variables are 'Problem.name', 'Problem.A'"),
+        ("Problem.A.x", "no variable 'Problem.A.x'"),
+        ("Problem.aux", "pick one of its fields 'x' with --variable Problem.aux.FIELD"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            jaxhom.load("m.mat", variable=variable)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3\n3 3 3\n1 1 1 2.0\n1 2 2 -1\n",
+        "# from ParTI\n3\n3\t3\t3\n0\t0\t0\t2\n0\t1\t1\t-1\n",
+        "sptensor indices-start-at-one\n3\n3 3 3\n2\n1 1 1 2\n1 2 2 -1\n",
+        "sptensor indices-start-at-zero\n3\n3 3 3\n2\n0 0 0 2\n0 1 1 -1\n",
+    ],
+)
+def test_parti_and_genten_state_their_shape(text, put):
+    A = jaxhom.load(put("A.tns", text))
+    assert (A.n, A.indices.tolist(), A.values.tolist()) == (3, [[0, 0, 0], [0, 1, 1]], [2, -1])
+
+
+def test_what_parti_and_genten_state_is_believed(put):
+    assert jaxhom.load(put("A.txt", "sptensor indices-start-at-zero\n2\n3 3\n1\n1 2 5\n")).indices.tolist() == [[1, 2]]
+    assert jaxhom.load(put("A.tns", "2\n2 5\n1 1 7\n")).shape == (2, 5)
+    with pytest.raises(ValueError, match="line 3: the index 3 is outside the shape 2 × 2"):
+        jaxhom.load(put("A.tns", "2\n2 2\n1 3 7\n"))
+
+
+def test_factors_from_genten(put):
+    K = jaxhom.load(put("K.txt", "ktensor\n3\n2 2 2\n1\n2.0\n" + "facmatrix\n2\n2 1\n1.0\n3.0\n" * 3))
+    assert K(np.ones(2)).tolist() == [32, 96]
+
+
+def hypergraphx(*edges, kind="Hypergraph", weighted=True):
+    head = {"hypergraph_type": kind, "hypergraph_metadata": {"weighted": weighted}}
+    nodes = [{"type": "node", "idx": node, "metadata": {}} for node in (4, 3, 2, 1, 9)]
+    return [head, *nodes, *({"type": "edge", "metadata": {}} | edge for edge in edges)]
+
+
+EDGES = {"interaction": [1, 2, 3], "metadata": {"weight": 2.5}}, {"interaction": [3, 4], "weight": 2}
+
+
+@pytest.mark.parametrize(
+    ("document", "meaning", "doubt"),
+    [
+        ([[10, 2, 3], [3, 4]], "10 2 3 / 3 4", ""),
+        ([["Zoe\u0308", "NA"], ["Zoë", "#b", 7]], "NA Zoë / #b 7 Zoë", ""),
+        ([[1, 2], [2, 3]], "1 2 / 2 3", "not as a matrix"),
+        (hypergraphx(*EDGES), "1 2 3 =2.5 / 3 4 =2", ""),
+        (hypergraphx(*EDGES, weighted=False), "1 2 3 / 3 4", "--weight weight"),
+        (hypergraphx(*EDGES, kind="TemporalHypergraph"), "1 2 3 =2.5 / 3 4 =2", "whatever their times"),
+    ],
+)
+def test_lists_in_json(document, meaning, doubt, put, reading):
+    found, doubts = reading(put("H.json", json.dumps(document)))
+    assert found == meaning and doubt in doubts and bool(doubts) == bool(doubt)
+
+
+def test_the_order_of_nodes_in_json_lists(put):
+    assert jaxhom.load(put("H.json", "[[10, 2, 3], [3, 4]]")).labels == (2, 3, 4, 10)
+    assert jaxhom.load(put("H.json", json.dumps(hypergraphx(*EDGES)))).labels == (4, 3, 2, 1, 9)
+
+
+@pytest.mark.parametrize(
+    ("document", "message"),
+    [
+        ([[4, -1], [-1, 4]], "it holds -1, so it seems to be no list of edges"),
+        ([[0, 1, 1], [1, 0, 0], [1, 0, 0]], "most of its lists repeat a number"),
+        ([[1, 2, 0.5]], "a node of edge 1 is '0.5'"),
+        ([1, 2, 3], "nor a list of edges"),
+        ([{"source": 1, "target": 2}], "nor a list of edges"),
+        (hypergraphx({"interaction": [[1], [2]]}, kind="DirectedHypergraph"), "is directed"),
+        (hypergraphx(EDGES[0] | {"type": "Edge"}), "of record 7 is 'Edge'"),
+    ],
+)
+def test_lists_in_json_that_are_no_edges(document, message, put):
+    with pytest.raises(ValueError, match=message):
+        jaxhom.load(put("H.json", json.dumps(document)))

@@ -141,13 +141,12 @@ def test_threads_get_the_bits_that_they_would_get_alone(wrap):
 
 
 @pytest.mark.thorough
-def test_the_devices_that_share_a_system_share_no_factors(lives):
-    """If one reused what another made, they could round differently, and wait for each other in different steps."""
+def test_the_devices_that_share_a_system_have_one_store(lives):
     A, b = jaxhom.problems.poisson(np.ones(1000), boundary=1.0)
     split = jax.device_put(b, jax.NamedSharding(jax.make_mesh((2,), ("rows",)), jax.P("rows")))
     opened = next(_reuse._numbers)
     x = jaxhom.solve(A, split).x
-    assert len(lives) == next(_reuse._numbers) - opened - 1 == 2
+    assert len(lives) == next(_reuse._numbers) - opened - 1 == 1
     assert_close(x, jaxhom.solve(A, b).x)
 
 

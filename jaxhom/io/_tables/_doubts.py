@@ -1,21 +1,21 @@
-"""Any word can be a label, so almost any text reads as a hypergraph. These are the signs that it was something else."""
+"""Signs that a table of edges has rows or columns that are something else."""
 
 import re
 
 import numpy as np
 
-from .._numbers import NUMBER, SPREADSHEET_ERROR, whole_number
+from .._numbers import NUMBER, whole_number
 from .._records import Edges
+from .._sheets import Row
 from .._source import quote
 from ._edge_columns import Columns
-from ._sheet import Row
 from ._table import Table
 from ._words import are_alike
 
 _FEW = 5  # rows at the top that may be headings, and labels that may be in order by chance
 _GROW = "its numbers only grow, as times and row numbers do"
 _AMOUNT = re.compile(rf"{NUMBER.pattern}|(?:\d{{4}}[-/]\d\d?[-/]|\d\d?[-/.]\d\d?[-/.]\d{{3}}|\d\d?:\d)\d.*")
-_NO_LABEL = re.compile(rf"[\[({{][^\])}}]*|\{{['\"].*|{SPREADSHEET_ERROR}")
+_NO_LABEL = re.compile(r"[\[({][^\])}]*|\{['\"].*")
 
 
 def check(table: Table, rows: list[Row], edges: Edges, columns: Columns) -> None:
@@ -31,6 +31,13 @@ def check(table: Table, rows: list[Row], edges: Edges, columns: Columns) -> None
         source.warn("the row lacks one of its two nodes; took it for an edge of one", rows[np.argmin(sizes)].number)
     if table.picked or len(nodes) >= sizes.max():
         return
+    if (
+        table.has_two_sides
+        and table.side in table.row_names
+        and isinstance(edges.labels[0], int)
+        and not source.options.kind
+    ):
+        source.doubt("took the numbers beside the rows' labels for nodes", kind=("hypergraph", "incidence", "matrix"))
     if sizes.max() > 2:
         _check_columns(table, edges.of_edges(sizes > 0), columns)
     elif sizes.min() == 2 and not source.options.kind and not table.sheet.has_names:
@@ -127,9 +134,8 @@ def _check_labels(table: Table, rows: list[Row], edges: Edges) -> None:
         return next((row.number for row in rows if label in row.text), None)
 
     for piece in filter(_NO_LABEL.fullmatch, words):
-        if piece[0] == "#" or not (source.options.kind or f'"{piece}"' in table.sheet.text):
-            cause = "a spreadsheet's error" if piece[0] == "#" else "part of a list, or else needs quotes"
-            raise source.error(f"{quote(piece)} is {cause}", line_of(piece))
+        if not (source.options.kind or f'"{piece}"' in table.sheet.text):
+            raise source.error(f"{quote(piece)} is part of a list, or else needs quotes", line_of(piece))
     if (both := set(table.header).intersection(words)) and not table.named("weight"):
         source.doubt(f"took a row with the node {quote(min(both))} for the header", skip_rows="0 to keep it")
     if table.sheet.has_names and not table.picked and (both := set(table.cells(0)).intersection(words)):

@@ -1,6 +1,7 @@
 """Hypergraphs as tables: the nodes of one edge in each row, or one edge and one of its nodes."""
 
 import collections
+import dataclasses
 import itertools
 import re
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from .._numbers import MISSING, whole_number
 from .._records import Edges
-from .._source import count, quote
+from .._sheets import Row, attributes, is_dictionary
+from .._source import quote
 from . import _doubts
 from ._edge_columns import LAST, Columns, find_columns
+from ._evidence import require_nodes
 from ._members import members
 from ._padding import remove_padding
-from ._python_cells import attributes, is_dictionary
-from ._sheet import Row
+from ._rules import EDGE_SUFFIXES
 from ._table import Table
 
 
@@ -23,7 +25,6 @@ def read(table: Table) -> Edges:
     is_overruled = options.kind == "incidence" or options.edge_column or options.weight or options.columns
     if table.sheet.is_literal and not is_overruled:
         return _record(table, [row.cells for row in rows], None)
-    _report_comments(table)
     has_attributes = any(is_dictionary(row.cells[-1]) for row in table.sample)
     columns = find_columns(table, has_attributes)
     _cut_comments(table, rows)
@@ -37,6 +38,8 @@ def read(table: Table) -> Edges:
     else:
         columns.nodes.keep_in(row.cells for row in rows)
         remove_padding(table.source, rows)
+        if not (options.asks_for_edges or table.picked or table.names_edges or table.source.suffix in EDGE_SUFFIXES):
+            require_nodes(table.source, rows)
         record = _record(table, [row.cells for row in rows], weights)
     if len(record.nodes):
         _doubts.check(table, rows, record, columns)
@@ -53,22 +56,15 @@ def _record(table: Table, edges: list[list[str]], weights: np.ndarray | None) ->
         nodes = np.fromiter(map(numbers.__getitem__, itertools.chain.from_iterable(edges)), np.int64)
         return Edges.of_numbers(nodes, np.fromiter(map(len, edges), np.int64), weights)
     record = Edges.of_labels(edges, weights)
-    table.source.check_labels(record.labels)
-    return record
-
-
-def _report_comments(table: Table) -> None:
-    """A line that starts with a tag such as #jax is a comment, but may have been meant as an edge."""
-    text = table.sheet.text
-    tags = re.finditer(r"(?m)^ *[#%](\w+)", text) if "#" in text or "%" in text else ()
-    if starts := [tag.start() for tag in tags if tag[1] not in table.header]:
-        remark = f"took {count(len(starts), 'line')} like this for comments; quote a label that starts with # or %"
-        table.source.warn(remark, text.count("\n", 0, starts[0]) + 1)
+    table.sheet.check_labels(record.labels)
+    return dataclasses.replace(record, labels=tuple(map(str, record.labels)))  # without the values of typed cells
 
 
 def _cut_comments(table: Table, rows: list[Row]) -> None:
     """`owl # seen twice` is a label, as `Room # 1` is, unless `owl` alone is one too."""
-    marked = [row for row in rows if " # " in row.cell(-1) and row.text[-1] != '"'] if " # " in table.sheet.text else []
+    if " # " not in table.sheet.text or table.source.cells:
+        return
+    marked = [row for row in rows if " # " in row.cell(-1) and row.text[-1] != '"']
     starts = [row.cells[-1].partition(" # ")[0].rstrip() for row in marked]
     if marked and not set(starts).isdisjoint(cell for row in rows for cell in row.cells):
         table.source.warn("took ' # ' for the start of comments; if it is in labels, quote them", marked[0].number)

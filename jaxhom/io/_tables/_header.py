@@ -4,9 +4,9 @@ import itertools
 import re
 import statistics
 
-from .._numbers import NUMBER, counts_rows, meant_as_number, rough_number
+from .._numbers import DASHES, NUMBER, are_labels, counts_rows, meant_as_number, rough_number
+from .._sheets import SAMPLE, SPREADSHEETS, Row, Sheet
 from .._source import Source, quote
-from ._sheet import SAMPLE, SPREADSHEETS, Row, Sheet
 from ._words import are_positions, is_counter, is_symbol, role, stem_of_numbered
 
 _TOP = 12  # rows among which a header is looked for
@@ -99,11 +99,24 @@ def _is_over_row_names(row: Row, below: list[Row]) -> bool:
     """Whether a row is that of a data frame or a labelled matrix, which has a first column of row names."""
     corner, *names = ["", *row.cells] if _is_indented(row, below) else row.cells
     side = [other.cells[0] for other in below]
-    if not below or not names or not all(side) or meant_as_number(corner):
+    if (
+        not below
+        or not names
+        or not all(side)
+        or meant_as_number(corner)
+        or (corner in DASHES and not are_labels(names))
+    ):
         return False
     are_names = not any(map(meant_as_number, names)) or (len(set(side)) == len(side) and all(map(str.isalnum, names)))
-    if are_names and side in (names[: len(side)], row.cells[: len(side)]) and len(side) > 1:
-        return _holds_numbers(below, 1) or not corner
+    shared = len(set(side) & set(names)) if are_labels(names) else 0
+    are_both_sides = 2 * shared > len(side) or side in (names[: len(side)], row.cells[: len(side)])
+    if (
+        are_names
+        and len(side) > 1
+        and (are_both_sides or (shared and 2 < max(len(other.cells) for other in below) == len(names) + 1))
+    ):
+        inside = [cell for other in below for cell in other.cells[1:] if cell not in DASHES]
+        return (are_both_sides and not corner) or _are_numbers(inside)
     numbers = list(itertools.dropwhile(is_counter, names)) or [""]
     is_named = is_counter(corner) or (role(corner) in ("node", "edge") and len(numbers) > 1 < len(corner))
     fits = len(names) + 1 >= usual_width(below) and not _share_below(row, below)
@@ -139,8 +152,10 @@ def _titles(sheet: Sheet, rows: list[Row], header: Row | None) -> int:
     width = usual_width(rows)
 
     def is_title(row: Row) -> bool:  # a damaged row of numbers is not, and under a header only units may follow
-        share, is_below_header = _share_of_numbers(row), header and len(header.cells) == width
-        return share == 0 if is_below_header else share < 0.5 or (share == 0.5 and len(row.cells) != width)
+        share = _share_of_numbers(row)
+        if header and len(header.cells) in (width, max(len(other.cells) for other in rows)):
+            return share == 0 and not (row.cells[0] and row.cells[0] in header.cells[1:])
+        return share < 0.5 or (share == 0.5 and len(row.cells) != width)
 
     titles = list(itertools.takewhile(is_title, rows[:_TOP]))
     below = rows[len(titles) :]
@@ -154,7 +169,11 @@ def _share_of_numbers(row: Row) -> float:
 
 
 def _holds_numbers(rows: list[Row], column: int) -> bool:
-    cells = [row.cell(column) for row in rows if row.cell(column)]
+    return _are_numbers([row.cell(column) for row in rows])
+
+
+def _are_numbers(cells: list[str]) -> bool:
+    cells = list(filter(None, cells))
     return 2 * sum(map(meant_as_number, cells)) > len(cells) and any(map(NUMBER.fullmatch, cells))
 
 

@@ -1,12 +1,11 @@
 """Edges whose nodes stand in one cell: `[1, 2, 3]`, `fox; owl; elk`."""
 
-import csv
 import math
 
+from .. import _csv
 from .._encoding import normalised
-from .._numbers import rough_number
-from ._python_cells import is_list, items
-from ._sheet import SAMPLE, Row
+from .._numbers import Typed, rough_number
+from .._sheets import SAMPLE, Row, is_list, items
 from ._table import Table
 
 _MARKS = ";|\n,"  # a comma comes last, since a name such as "Doe, Jo" may have one
@@ -34,7 +33,7 @@ def members(table: Table, rows: list[Row], column: int) -> list[list[str]]:
         return list(map(items, cells))
     if column == len(table.header) - 1 and any(len(row.cells) > len(table.header) for row in rows):
         return [row.cells[column:] for row in rows]
-    return _split(cells)
+    return _split([cell.value if isinstance(cell, Typed) and isinstance(cell.value, str) else cell for cell in cells])
 
 
 def _mark(cells: list[str]) -> str | None:
@@ -45,7 +44,7 @@ def _mark(cells: list[str]) -> str | None:
 def _split(cells: list[str]) -> list[list[str]]:
     """At the first of the marks that is common in the cells, or else at spaces."""
     mark = (_mark(cells) or " ").replace("\n", ";")
-    rows = (next(csv.reader([cell.replace("\n", mark)], delimiter=mark, skipinitialspace=True), []) for cell in cells)
+    rows = (next(_csv.split([cell.replace("\n", mark)], mark, strict=False), []) for cell in cells)
     return [[normalised(member) for member in row if member.strip()] for row in rows]
 
 

@@ -3,18 +3,19 @@
 import itertools
 
 from .._numbers import MISSING, rough_number, whole_number
+from .._sheets import Row
 from .._source import Source, quote
-from ._sheet import Row
 
 
 def remove_padding(source: Source, rows: list[Row]) -> None:
     """Take marks such as NA, -1 or 0 out of the rows, where these are no nodes."""
     labels = set(itertools.chain.from_iterable(row.cells for row in rows)) - {""}
-    missing = set(filter(MISSING.fullmatch, labels))
+    missing = {label for label in labels if MISSING.fullmatch(label.lower())}
     negative = {label for label in labels if label[0] == "-" and rough_number(label) == -1}
     zeros = {label for label in labels if label[0] == "0" and whole_number(label) == 0}
     if any(whole_number(label) is None for label in labels - missing - negative):
-        return _among_words(source, rows, missing) if missing else None
+        marks = {mark for mark in missing if MISSING.fullmatch(mark) or any(row.cells.count(mark) > 1 for row in rows)}
+        return _among_words(source, rows, marks) if marks else None
     if missing:
         _remove(source, rows, missing)
     if negative and _only_at_ends(rows, negative):
@@ -26,11 +27,11 @@ def remove_padding(source: Source, rows: list[Row]) -> None:
 
 
 def _among_words(source: Source, rows: list[Row], marks: set[str]) -> None:
-    """R quotes all labels, and so tells the label "NA" from the mark. Elsewhere, its place has to tell."""
+    """R quotes all labels, and so tells the label "NA" from the mark. Elsewhere it must end rows of three or more."""
     marked = [row for row in rows if not marks.isdisjoint(row.cells)]
     bare = {mark for mark in marks if any(row.cells.count(mark) > row.text.count(f'"{mark}"') for row in marked)}
     among_quoted = all(f'"{cell}"' in row.text for row in marked for cell in row.cells if cell and cell not in marks)
-    if bare and (among_quoted or _only_at_ends(rows, bare)):
+    if bare and (among_quoted or (len(rows[0].cells) > 2 and _only_at_ends(rows, bare))):
         _remove(source, rows, bare, advice="" if among_quoted else "put it in double quotes")
         for row in marked:
             row.cells.extend(mark for mark in sorted(bare) if f'"{mark}"' in row.text)

@@ -8,10 +8,11 @@ import numpy as np
 
 from .._incidences import MARKS, are_marks
 from .._numbers import MISSING, is_whole, rough_number
+from .._sheets import SAMPLE
 from ._members import members_column
-from ._sheet import SAMPLE
 from ._table import Table
 from ._vector import has_decimal_commas
+from ._words import are_alike, are_positions
 
 Content = Literal["edges", "entries", "vector", "matrix", "incidence matrix"]
 
@@ -40,6 +41,7 @@ class _Cells:
 
         inside = [[row.cell(column).lower() for column in table.inside[:SAMPLE]] for row in table.sample]
         self.inside = np.array([[rough_number(MARKS.get(cell, cell)) for cell in row] for row in inside])
+        self.filled = [list(filter(None, row)) for row in inside]
         height, width = len(inside), len(table.inside)
         is_full = all(map(all, inside)) and (self.are_signed or not np.isnan(self.inside).any())
         self.is_square = is_full and width > 1 and (height < width if table.is_cut else height == width)
@@ -52,48 +54,66 @@ def _is_word(cell: str) -> bool:
 def content_of(table: Table) -> Content:
     source, options, cells = table.source, table.source.options, _Cells(table)
     listed: Content = "entries" if len(table.entry_columns) > 2 else "vector"
-    one_word = len(table.named("edge")) == 1 or len(table.named("members")) == 1
-    names_edges = one_word or len(table.named("node", "members")) > 1 or table.sheet.has_names
 
-    # 1. The options, and the caller who wants b.
+    # 1. The options, the caller who wants b, and the file's name.
     if options.asks_for_edges:
         may_be_matrix = options.kind != "hypergraph" and options.edge_column in (None, 1 + (table.side or 0))
-        return "incidence matrix" if may_be_matrix and _are_marks(table, cells) else "edges"
+        is_matrix = may_be_matrix and not options.weight and (_is_labelled(table, cells) or _are_marks(table, cells))
+        return "incidence matrix" if is_matrix else "edges"
     if options.kind or source.role == "vector":
         return "matrix" if options.kind == "matrix" else listed if options.kind == "coordinates" else "vector"
-    # 2. The file's name.
     if source.suffix in EDGE_SUFFIXES or table.sheet.is_literal:
         return "edges"
     if source.suffix == ".tns":
         return listed
-    # 3. A header word for values.
-    if table.names_values and not names_edges and (listed == "vector" or not cells.are_words):
+    # 2. A header word for values.
+    if table.names_values and not table.names_edges and (listed == "vector" or not cells.are_words):
         return listed
-    # 4. A square with the same labels on both sides, or with no positive number off its diagonal.
+    # 3. A square with the same labels on both sides, or with no positive number off its diagonal.
     is_z_matrix = cells.is_square and (np.triu(cells.inside, 1) + np.tril(cells.inside, -1) <= 0).all()
-    if table.repeats_header(table.side) or (is_z_matrix and (cells.are_signed or not names_edges)):
+    if table.repeats_header(table.side) or (is_z_matrix and (cells.are_signed or not table.names_edges)):
         return "matrix"
-    # 5. Zeros and ones.
+    # 4. Zeros and ones, or any numbers with labels on both sides.
     are_entries = table.side is None and cells.inside[:, -1].all()  # whose indices count from 0
-    if _are_marks(table, cells) and len(cells.rows) > 1 and (cells.is_square or not are_entries):
-        is_matrix = cells.is_square and not table.has_labels
-        if not is_matrix or np.diag(cells.inside).any():
-            reading = "a matrix" if is_matrix else "an incidence matrix"
-            source.doubt(f"read these zeros and ones as {reading}", kind=("incidence", "matrix"))
-        return "matrix" if is_matrix else "incidence matrix"
-    # 6. Header words for edges, and words or lists in the cells.
-    if names_edges or cells.are_words or members_column(table) is not None:
-        values = [row[-1] for row in cells.rows]
-        has_values = cells.width == 2 and any(value % 1 > 0 or value < 0 for value in values)
-        return "vector" if has_values and not (one_word or table.named("node")[1:]) else "edges"
+    are_marks = _are_marks(table, cells) and len(cells.rows) > 1 and (cells.is_square or not are_entries)
+    if are_marks or _is_labelled(table, cells):
+        return _matrix_or_incidences(table, cells)
+    # 5. Header words for edges, and words or lists in the cells.
+    if table.names_edges or cells.are_words or members_column(table) is not None:
+        has_values = cells.width == 2 and any(row[-1] % 1 > 0 or row[-1] < 0 for row in cells.rows)
+        return "vector" if has_values and (table.sheet.has_names or not table.names_edges) else "edges"
     return _of_numbers(table, cells)
+
+
+def _is_labelled(table: Table, cells: _Cells) -> bool:
+    """Whether the numbers have labels for their rows and their columns, and are not the nodes of named edges."""
+    roles, inside = [table.role(column) for column in table.inside], cells.inside
+    has_roles = roles.count("node") + roles.count("index") > 1 or {"weight", "value", "edge", "members"} & set(roles)
+    if not table.has_two_sides or has_roles or len(roles) < 2 or (np.isnan(inside).mean(axis=0) > 0.5).any():
+        return False
+    names = list(map(table.name, table.inside))
+    if table.source.options.asks_for_edges or not (are_alike(names) or are_positions(names)):
+        return True
+    return bool(is_whole(inside).all()) and 2 * sum(len(set(row)) < len(row) for row in cells.filled) > len(inside)
+
+
+def _matrix_or_incidences(table: Table, cells: _Cells) -> Content:
+    """Incidences are counts, and most are 1."""
+    filled = cells.inside[cells.inside != 0]
+    is_matrix = (cells.is_square and not table.has_labels) or not (
+        is_whole(filled).all() and 2 * (filled == 1).sum() > filled.size
+    )
+    if not is_matrix or (np.diag(cells.inside).any() if not table.has_labels else (filled >= 0).all()):
+        reading = "a matrix" if is_matrix else "an incidence matrix"
+        table.source.doubt(f"read these numbers as {reading}", kind=("incidence", "matrix"))
+    return "matrix" if is_matrix else "incidence matrix"
 
 
 def _of_numbers(table: Table, cells: _Cells) -> Content:
     source, (first, *others) = table.source, cells.rows
     wants_tensor, are_whole = source.role == "tensor", not (cells.are_signed or cells.are_floats)
 
-    # 7. One column, or one row. The caller who has no use for a vector gets an entry or an edge.
+    # 6. One column, or one row. The caller who has no use for a vector gets an entry or an edge.
     if len(table.columns) == 1 or (cells.width == 1 and not are_whole) or has_decimal_commas(table):
         return "vector"
     if not others and not table.picked and not table.named("weight"):
@@ -102,18 +122,17 @@ def _of_numbers(table: Table, cells: _Cells) -> Content:
             return "edges"
         is_entry = wants_tensor and len(first) > 2 and is_whole(np.array(first[:-1])).all()
         return "entries" if is_entry else "vector"
-    # 8. Columns that the caller picked, or that are beside a column of times.
+    # Picked columns, times and padding show that the rows are a list, and so that rule 7 does not apply.
     has_value = table.entry_columns != table.columns
     if (table.picked and has_value) or (are_whole and (table.picked or table.named("time")) and table.width > 2):
         has_entries = cells.mostly_repeat or (cells.has_diagonal and (cells.are_signed or wants_tensor))
         return "entries" if has_entries and (has_value or not table.picked) else "edges"
-    # 9. Edges that -1 fills up.
     if table.width > 2 and _are_padded(cells.rows):
         return "edges"
-    # 10. Any other square.
+    # 7. A square that can be neither entries nor edges.
     if cells.is_square and table.value is None and _is_matrix(table, cells.inside, are_whole):
         return "matrix"
-    # 11. Numbers that nodes cannot be.
+    # 8. Numbers that nodes cannot be.
     if cells.width == 2 or table.width == 2:
         return "edges" if are_whole and not source.options.decimal else "vector"
     has_weights = bool(table.named("weight"))
@@ -124,7 +143,7 @@ def _of_numbers(table: Table, cells: _Cells) -> Content:
     if has_diagonal or (cells.width and ((wants_tensor and may_be_values) or not (are_whole or has_weights))):
         source.doubt("read the rows as entries, not as edges with weights", kind=("hypergraph", "coordinates"))
         return "entries"
-    # 12. The rest.
+    # 9. Edges, if their cells can be nodes.
     if cells.width and (wants_tensor or (cells.has_both_orders and table.named("index"))):
         source.doubt("read the rows as edges, not as entries", kind=("hypergraph", "coordinates"))
     return "edges"
@@ -137,7 +156,7 @@ def _are_marks(table: Table, cells: _Cells) -> bool:
         return False
     is_labelled = table.has_labels and len(table.named("node")) < 2
     may_be_marks = bool(options.kind) or inside.shape[1] > 2
-    if options.kind and is_labelled and table.side in table.columns:  # no edge has two rows, so these are no pairs
+    if options.kind and table.side is not None and (is_labelled or inside.shape[1] > 2):  # a few may be counts
         return bool(np.isin(inside, (0, 1)).mean() > 0.5)
     return bool(np.isin(inside, (0, 1)).all()) if is_labelled else are_marks(inside) and may_be_marks
 

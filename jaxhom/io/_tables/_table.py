@@ -5,20 +5,20 @@ import re
 import numpy as np
 
 from .._columns import picked_columns
-from .._numbers import counts_rows, meant_as_number, whole_number
+from .._numbers import are_labels, counts_rows, meant_as_number, whole_number
+from .._sheets import Row, sheet_of
 from .._source import Source, quote
 from ._header import find_header, usual_width
-from ._sheet import Row, Sheet
 from ._words import are_alike, are_positions, is_counter, is_symbol, role
 
-_TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|(?:gesamt)?summe|sum|gesamt):?", re.IGNORECASE)
+TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|(?:gesamt)?summe|sum|gesamt):?", re.IGNORECASE)
 
 
 class Table:
     """All columns count from 0, as they stand in the file."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.sheet = source, Sheet(source)
+        self.source, self.sheet = source, sheet_of(source)
         if not self.sheet.sample:
             raise source.error("it is empty: there are no rows")
         headings, self.header = find_header(self.sheet)
@@ -45,7 +45,8 @@ class Table:
 
         self.side = self._side()  # the column that labels the rows of a matrix or a vector
         self.inside = [column for column in self.columns if column != self.side]
-        self.has_labels = self.side is not None and not any(map(meant_as_number, self.cells(self.side)))
+        self.has_labels = self.side is not None and are_labels(self.cells(self.side))
+        self.has_two_sides = self.repeats_header(self.side) or (self.has_labels and len(self.header) == self.width)
         self.value = self._value(own)  # the column of the values, if the rows are entries
         values = [] if self.value is None else [self.value]
         self.entry_columns = [column for column in self.columns if column != self.value] + values
@@ -93,16 +94,16 @@ class Table:
             return names[-1]
         labels = self.cells(first)
         is_named = self.named("node", "edge")[:1] == [first] and len(others) > 1
-        are_labels = is_named or not any(map(meant_as_number, labels))
-        is_side = others and (are_labels or self.repeats_header(first)) and len(set(labels)) == len(labels)
-        return first if is_side and not self.picked else None
+        is_side = others and (is_named or are_labels(labels) or self.repeats_header(first))
+        return first if is_side and len(set(labels)) == len(labels) and not self.picked else None
 
     def repeats_header(self, side: int | None) -> bool:
-        """Whether a column has the same labels as the header to its right."""
+        """Whether a column has the labels of the header to its right, in any order."""
         if side is None or len(self.sample) < 2:
             return False
         labels, names = self.cells(side), [self.name(column) for column in self.columns if column > side]
-        return labels == (names[: len(labels)] if self.is_cut else names) and not are_positions(names)
+        are_same = set(labels) <= set(names) and (self.is_cut or sorted(labels) == sorted(names))
+        return are_same and not are_positions(names) and (labels == names[: len(labels)] or are_labels(labels))
 
     def _value(self, own: list[int]) -> int | None:
         """The one column beside named indices, or that with a word for values, or the next after the picked ones."""
@@ -119,6 +120,15 @@ class Table:
             return None  # the last of the picked columns cannot be an index
         rest = [column for column in self.left_out if column in own and meant_as_number(self.cells(column)[0])]
         return next((column for column in rest if column > max(self.columns)), rest[-1] if rest else None)
+
+    @property
+    def names_edges(self) -> bool:
+        """Whether the header, or a `name:` before each row, says that the rows are edges or their members."""
+        return (
+            1 in (len(self.named("edge")), len(self.named("members")))
+            or len(self.named("node", "members")) > 1
+            or self.sheet.has_names
+        )
 
     @property
     def names_values(self) -> bool:
@@ -141,13 +151,13 @@ class Table:
         cells = (cell for column, cell in enumerate(row.cells) if self.role(column) != "remark")
         words = [cell for cell in cells if cell and not meant_as_number(cell)]
         is_kept = self.sheet.is_literal or self.source.options.skip_rows == 0 or len(words) != 1
-        return None if is_kept or not _TOTAL.fullmatch(words[0]) or words[0] in (self.source.nodes or ()) else words[0]
+        return None if is_kept or not TOTAL.fullmatch(words[0]) or words[0] in (self.source.nodes or ()) else words[0]
 
     def grid(self, columns: list[int]) -> np.ndarray:
         """All numbers in these columns."""
         text = self.sheet.text
         last = text.rfind("\n", 0, len(text.rstrip())) + 1 if self.left_out else len(text)
-        if _TOTAL.fullmatch(word := text[last:].split(self.sheet.delimiter)[0].strip(' "')):
+        if TOTAL.fullmatch(word := text[last:].split(self.sheet.delimiter)[0].strip(' "')):
             cause = f"the row {quote(word)} seems to be a sum of the others; remove it"
             raise self.source.error(cause, text.count("\n", 0, last) + 1)
         others = [*self.left_out, *range(len(self.header)), *self.columns[: self.has_labels]]

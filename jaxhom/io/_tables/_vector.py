@@ -8,10 +8,10 @@ import numpy as np
 from .._indices import in_order_of
 from .._numbers import counts_rows, meant_as_number, whole_number
 from .._records import Record
+from .._sheets import Row, sheet_of
 from .._source import count, quote
 from . import _entries
 from ._header import usual_width
-from ._sheet import Row, Sheet
 from ._table import Table
 
 _ONE_NUMBER = re.compile(r"[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?")
@@ -64,7 +64,7 @@ def _with_decimal_commas(table: Table) -> np.ndarray:
         raise table.sheet.error(f"{doubt}; use {source.option('decimal', ',', '.')}", row)
     if counts_rows(sorted(table.cells(0), key=int)) if may_be_pairs else not (source.role == "vector" or table.header):
         source.doubt(f"read {quote(row.text)} as one number with a decimal comma", decimal=(",", "."))
-    return Sheet(source, table.start, prefer_decimals=True).grid(0, 1).ravel()
+    return sheet_of(source, table.start, prefer_decimals=True).grid(0, 1).ravel()
 
 
 def _has_labels(table: Table, column: int) -> bool:

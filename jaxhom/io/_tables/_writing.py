@@ -7,10 +7,9 @@ import numpy as np
 
 from .._encoding import normalised
 from .._records import Coordinates, Edges, Factors, Record, is_vector
+from .._sheets import FORMULA, LITERAL, SPREADSHEETS, quoted
 from .._target import Target, write_columns
-from ._python_cells import quoted
 from ._rules import EDGE_SUFFIXES
-from ._sheet import FORMULA, LITERAL, SPREADSHEETS
 
 SUFFIXES = (*EDGE_SUFFIXES, *SPREADSHEETS, ".txt")
 

@@ -1,4 +1,4 @@
-"""Hypergraphs in JSON: the Hypergraph Interchange Format (HIF), and XGI's older layout."""
+"""Hypergraphs in JSON: the Hypergraph Interchange Format, a list of edges, and the layouts of XGI and Hypergraphx."""
 
 import collections
 import json
@@ -15,10 +15,11 @@ from ._source import FileError, Source, count, quote
 from ._target import Target
 
 SUFFIXES = (".json", ".hif")
+_UNKNOWN = 'it is not a HIF hypergraph, which has a list of "incidences", nor a list of edges, each a list of nodes'
 
 
 def claims(source: Source) -> bool:
-    return source.suffix in SUFFIXES or bool(re.match(r'\s*\{\s*"', source.text.content))
+    return source.suffix in SUFFIXES or bool(re.match(r'\s*(?:\[\s*)?\{\s*"', source.text.content))
 
 
 def read(source: Source) -> Record:
@@ -30,9 +31,14 @@ def read(source: Source) -> Record:
         raise source.error(cause, error.lineno) from None
     except RecursionError:
         raise source.error("its JSON is nested too deeply") from None
-    if not isinstance(document, dict) or not {"incidences", "edge-dict"} & set(document):
-        raise source.error('it is not a HIF hypergraph, which is a JSON object with a list of "incidences"')
-    edges = _read_hif(source, document) if "incidences" in document else _read_xgi(source, document)
+    if isinstance(document, dict) and {"incidences", "edge-dict"} & set(document):
+        edges = _read_hif(source, document) if "incidences" in document else _read_xgi(source, document)
+    elif isinstance(document, list) and all(isinstance(edge, list) for edge in document):
+        edges = _read_lists(source, document)
+    elif isinstance(document, list) and all(isinstance(record, dict) for record in document):
+        edges = _read_hypergraphx(source, document)
+    else:
+        raise source.error(_UNKNOWN)
     source.check_labels(edges.labels)
     return edges
 
@@ -80,11 +86,61 @@ def _read_xgi(source: Source, document: dict[str, Any]) -> Edges:
         raise _directed(source)
     if not (isinstance(edges, dict) and isinstance(nodes, dict) and all(type(e) is list for e in edges.values())):
         raise source.error('"edge-dict" must give a list of nodes for each edge, and "node-data" must be an object')
-    members = [[_label(source, node, "a node of edge", k) for node in edge] for k, edge in enumerate(edges.values())]
     data = document.get("edge-data")
     weights = _weights(source, [(edge, {}, attrs) for edge, attrs in data.items()] if isinstance(data, dict) else [])
-    texts = [[normalised(str(node)) for node in edge] for edge in members]
+    texts = [list(map(str, _members(source, edge, number))) for number, edge in enumerate(edges.values())]
     return Edges.of_labels(texts, np.array([weights.get(edge, 1) for edge in edges], float), map(normalised, nodes))
+
+
+def _read_lists(source: Source, lists: list[list[Any]]) -> Edges:
+    """A matrix or the entries of a tensor are lists of lists too. But nodes are not negative, and seldom repeat."""
+    edges = [_members(source, edge, number) for number, edge in enumerate(lists)]
+    numbers = [node for edge in edges for node in edge if isinstance(node, int)]
+    if source.options.kind not in (None, "hypergraph") or source.options.weight not in (None, "none"):
+        raise source.error("a list in JSON is read only as edges, with nothing but nodes; save anything else as CSV")
+    if not source.options.kind and numbers:
+        if min(numbers) < 0 or 2 * sum(len(set(edge)) < len(edge) for edge in edges) > len(edges):
+            cause = f"it holds {min(numbers)}" if min(numbers) < 0 else "most of its lists repeat a number"
+            advice = f"save a matrix or a tensor as CSV or .npy, or use {source.option('kind', 'hypergraph')}"
+            raise source.error(f"{cause}, so it seems to be no list of edges; {advice}")
+        if {len(edge) for edge in edges} == {len(edges)}:
+            source.doubt("read this square of numbers as edges, not as a matrix", kind="hypergraph")
+    sizes = np.array([len(edge) for edge in edges], np.int64)
+    are_numbers = len(numbers) == sizes.sum() and max(map(abs, numbers), default=0) < 2**63
+    return Edges.of_numbers(np.array(numbers), sizes) if are_numbers else Edges.of_labels(edges)
+
+
+def _read_hypergraphx(source: Source, records: list[dict[str, Any]]) -> Edges:
+    """A record with the type of the hypergraph, and one for each node and each edge."""
+    heads = [record for record in records if "hypergraph_type" in record]
+    nodes, edges = ([record for record in records if record.get("type") == name] for name in ("node", "edge"))
+    if not heads and not (edges and all("interaction" in edge for edge in edges)):
+        raise source.error(_UNKNOWN)
+    for number, record in enumerate(records, 1):
+        if "hypergraph_type" not in record and record.get("type") not in ("node", "edge"):
+            raise source.error(f'the "type" of record {number} is {quote(record.get("type"))}, not "node" or "edge"')
+    kind = heads[0]["hypergraph_type"] if heads else "Hypergraph"
+    if kind == "DirectedHypergraph":
+        raise _directed(source)
+    if kind != "Hypergraph":
+        source.warn(f"it is a {quote(kind)}; took its edges together, whatever their times or layers")
+    members = [_members(source, edge.get("interaction"), number) for number, edge in enumerate(edges)]
+    labels = [_label(source, node.get("idx"), '"idx" of node', number) for number, node in enumerate(nodes)]
+    is_weighted = not heads or heads[0].get("hypergraph_metadata", {}).get("weighted", True)
+    fields = [edge | (edge.get("metadata") or {}) for edge in edges]
+    weights = _weights(source, [(number, own if is_weighted else {}, own) for number, own in enumerate(fields, 1)])
+    in_order = np.array([weights.get(number, 1) for number, _ in enumerate(edges, 1)], float)
+    return Edges.of_labels(members, in_order, map(_in_one_spelling, labels))
+
+
+def _members(source: Source, edge: Any, number: int) -> list[Hashable]:
+    if not isinstance(edge, list):
+        raise source.error(f"edge {number + 1} has no list of nodes")
+    return [_in_one_spelling(_label(source, node, "a node of edge", number)) for node in edge]
+
+
+def _in_one_spelling(label: Hashable) -> Hashable:
+    return normalised(label) if isinstance(label, str) else label
 
 
 def _weights(source: Source, edges: list[tuple[Hashable, dict[str, Any], Any]]) -> dict[Hashable, float]:
