@@ -51,6 +51,10 @@ def test_the_cell_that_speaks_against_edges_is_named(text, line, cell, put):
         ("10.0.0.1 10.0.0.2\n10.0.0.2 10.0.0.3\n", "10.0.0.1 10.0.0.2 / 10.0.0.2 10.0.0.3"),
         ("007,008,a\n008,009,b\n", "007 008 a / 008 009 b"),
         ("🦊,🦉\n🦉,🦌\n", "🦉 🦊 / 🦉 🦌"),
+        ("edge,left,right\nred,1,2\nblue,2,3\n", "1 2 / 2 3"),
+        (",first,second\nred,1,2\nblue,2,3\n", "1 2 / 2 3"),
+        ("0,1,weight\nfox,owl,2\nowl,elk,3\n", "fox owl =2 / elk owl =3"),
+        ("1,Y,4\n2,Y,1,4\n", "1 4 Y / 1 2 4 Y"),
         (",V1,V2\nred,1,2\nblue,2,3\n", "1 2 / 2 3"),
     ],
 )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numbers import SPREADSHEET_ERROR, complaint, decimal_mark, to_number
-from .._source import FileError, Source, count, quote
+from .._source import CHUNK, FileError, Source, count, quote
 from ._delimiter import PADDING, SPREADSHEETS
 
 LITERAL = "# one edge on each line\n"  # what we write first, so that reading it back needs no guess
@@ -98,7 +98,8 @@ class Sheet(abc.ABC):
 
     def report_comments(self, header: list[str], first: Row, width: int, has_labels: bool) -> None:
         """Those that may be rows of data: they have as many cells as the others, or start with a tag such as #jax."""
-        if self.is_literal or not any(mark in self.text for mark in "#%/"):
+        end = max(map(self.text.rfind, "#%/"))
+        if self.is_literal or end < 0:
             return
 
         def may_be_row(line: re.Match[str]) -> bool:
@@ -112,7 +113,7 @@ class Sheet(abc.ABC):
             is_tag = tag and tag not in header and (has_labels or is_among_rows)
             return bool(fits or is_tag) and not (tag and self.source.cells)  # in a spreadsheet, a tag is a label
 
-        if lines := list(filter(may_be_row, _COMMENT.finditer(self.text))):
+        if lines := list(filter(may_be_row, _COMMENT.finditer(self.text, 0, end + CHUNK))):
             remark = f"took {count(len(lines), 'line')} like this for comments; quote a cell that starts with # or %"
             self.source.warn(remark, self.text.count("\n", 0, lines[0].start()) + 1)
 

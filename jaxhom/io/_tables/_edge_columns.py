@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._columns import Picked, column_named
-from .._numbers import NUMBER, meant_as_number, rough_number
+from .._numbers import NUMBER, are_labels, rough_number
 from ._members import members_column
 from ._table import Table
 from ._words import are_alike
@@ -105,7 +105,7 @@ def _guessed_weight(table: Table, listed: int | None) -> int | None:
     if any(rough_number(row[-1]) % 1 > 0 for row in rows):
         return None if any(rough_number(cell) % 1 > 0 for cell in others) else last
     has_points = not any(row[-1].isdigit() for row in rows) and all(map(str.isdigit, others))
-    if not has_points and (len(rows) == 1 or 2 * sum(map(meant_as_number, others)) >= len(others)):
+    if not has_points and (len(rows) == 1 or not are_labels(others)):
         return None
     table.source.doubt("took the numbers in the last column for weights", weight=("none", "last"), columns="LIST")
     return last

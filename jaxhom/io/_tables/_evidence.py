@@ -4,7 +4,7 @@ import itertools
 import re
 from collections import Counter
 
-from .._numbers import NUMBER, are_labels, complaint, whole_number
+from .._numbers import NUMBER, complaint, whole_number
 from .._sheets import SAMPLE, Row
 from .._source import Source
 
@@ -30,15 +30,16 @@ def _culprits(rows: list[Row]) -> tuple[set[str], str]:
     words = {cell for cell in set().union(*(row.cells for row in rows)) if cell and whole_number(cell) is None}
 
     unfit = set(filter(_NO_NODE.fullmatch, words))
-    if unfit != words:  # among words, 12.04 may be a label, unless its column is full of such
-        full = (column for column in columns if 2 * sum(cell in unfit for cell in column) > len(sample))
-        unfit.intersection_update(next(full, ()))
+    if labels := words - unfit:  # beside these, 12.04 may be one too, unless its column has next to none
+        full = (column for column in columns if 10 * sum(cell in labels for cell in column) <= len(column))
+        unfit.intersection_update(next((c for c in full if 2 * sum(cell in unfit for cell in c) > len(sample)), ()))
     if unfit or not words:
         return {cell for cell in unfit if not NUMBER.fullmatch(cell)} or unfit, ""
     repeated = [{cell for cell, times in Counter(row).items() if times > 1 and cell.isdigit()} for row in sample]
     if 2 * sum(map(bool, repeated)) > len(sample):  # as counts beside labels do
         return set().union(*repeated), ", as most rows have a number twice"
     is_ragged = len(columns) > 2 and len(columns[-1]) < len(sample)
-    if is_ragged and words.isdisjoint(columns[0]) and are_labels(columns[1]):  # as the counts of a grammar's rules do
+    others = [cell for row in sample for cell in row[1:]]
+    if is_ragged and words.isdisjoint(columns[0]) and words.issuperset(others):  # as the counts of a grammar's rules do
         return set(columns[0]), ", as its column has only numbers and the others have words"
     return set(), ""

@@ -7,7 +7,7 @@ import statistics
 from .._numbers import DASHES, NUMBER, are_labels, counts_rows, meant_as_number, rough_number
 from .._sheets import SAMPLE, SPREADSHEETS, Row, Sheet
 from .._source import Source, quote
-from ._words import are_positions, is_counter, is_symbol, role, stem_of_numbered
+from ._words import are_ordinals, are_positions, is_counter, is_symbol, role, stem_of_numbered
 
 _TOP = 12  # rows among which a header is looked for
 
@@ -60,7 +60,9 @@ def _known(row: Row) -> list[str]:
 
 def _is_header(source: Source, row: Row, below: list[Row]) -> bool:
     words = list(filter(None, row.cells))
-    if _is_asked_for(source, words) or _is_over_row_names(row, below):
+    unnamed = [word for word in words if role(word) not in ("edge", "weight", "value")]
+    has_added_column = 1 < len(unnamed) < len(words) and are_positions(unnamed)  # to pandas' 0, 1, 2
+    if _is_asked_for(source, words) or _is_over_row_names(row, below) or has_added_column:
         return True
     if any(map(meant_as_number, words)):
         return _may_be_positions(source, row, below) and _is_unlike(source, below)
@@ -73,7 +75,11 @@ def _is_header(source: Source, row: Row, below: list[Row]) -> bool:
     labels = [cell for other in below for cell in other.cells]
     if stem := stem_of_numbered(words) or (known and stem_of_numbered(words[1:])):
         return not (stem[1:].isupper() and any(re.fullmatch(r"[A-Z]+\d+", label) for label in labels))  # as genes are
-    are_known = (known == words and max(map(len, words + labels)) > 1) or 2 * len(known) >= max(len(words), 4)
+    are_known = (
+        (known == words and max(map(len, words + labels)) > 1)
+        or are_ordinals(words)
+        or 2 * len(known) >= max(len(words), 4)
+    )
     is_expected = (source.options.kind == "incidence" or source.options.edge_column) and len(below) > 1
     return bool(are_known or {"edge", "members"} & set(map(role, known)) or (is_expected and "".join(words).isalpha()))
 

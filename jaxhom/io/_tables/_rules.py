@@ -92,7 +92,8 @@ def _is_labelled(table: Table, cells: _Cells) -> bool:
     if not table.has_two_sides or has_roles or len(roles) < 2 or (np.isnan(inside).mean(axis=0) > 0.5).any():
         return False
     names = list(map(table.name, table.inside))
-    if table.source.options.asks_for_edges or not (are_alike(names) or are_positions(names)):
+    may_be_nodes = are_alike(names) or are_positions(names) or table.side in table.named("edge")
+    if table.source.options.asks_for_edges or not may_be_nodes:
         return True
     return bool(is_whole(inside).all()) and 2 * sum(len(set(row)) < len(row) for row in cells.filled) > len(inside)
 
@@ -103,7 +104,7 @@ def _matrix_or_incidences(table: Table, cells: _Cells) -> Content:
     is_matrix = (cells.is_square and not table.has_labels) or not (
         is_whole(filled).all() and 2 * (filled == 1).sum() > filled.size
     )
-    if not is_matrix or (np.diag(cells.inside).any() if not table.has_labels else (filled >= 0).all()):
+    if not is_matrix or (np.diag(cells.inside).any() if not table.has_labels else not (filled < 0).any()):
         reading = "a matrix" if is_matrix else "an incidence matrix"
         table.source.doubt(f"read these numbers as {reading}", kind=("incidence", "matrix"))
     return "matrix" if is_matrix else "incidence matrix"

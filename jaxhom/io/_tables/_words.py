@@ -20,6 +20,7 @@ _ROLES = {word: role for role, words in WORDS.items() for word in words.split()}
 _UNIT = re.compile(r" *[(\[].*[)\]]$| # .*")
 _ENDING = re.compile(r"[ _.]?(?:id|\d+)$|[ _.][a-z]$")
 _UNNAMED = re.compile(r"|unnamed: \d+(?:\.\d+)?|\.\.\.\d")  # what pandas and R call a column that had no name
+_ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth"]
 _SYMBOL = re.compile(r"[ab](?:_?i[j-n]*)?|x|centrality")
 
 
@@ -57,7 +58,13 @@ def stem_of_numbered(names: Sequence[str]) -> str | None:
 
 def are_alike(names: Sequence[str]) -> bool:
     """Whether these are letters, or are numbered, as the names of columns of one kind often are."""
-    return bool(names) and (all(len(name) == 1 for name in names) or bool(stem_of_numbered(names)))
+    return bool(names) and (
+        all(len(name) == 1 for name in names) or are_ordinals(names) or bool(stem_of_numbered(names))
+    )
+
+
+def are_ordinals(names: Sequence[str]) -> bool:
+    return len(names) > 1 and [name.lower() for name in names] == _ORDINALS[: len(names)]
 
 
 def are_positions(names: Sequence[str]) -> bool:
