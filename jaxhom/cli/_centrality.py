@@ -80,7 +80,7 @@ def centrality(
 
     with working("Ranking"):
         if isinstance(record, Edges):
-            record = _prepared(record, source, connected=method == "eigenvector")
+            record = _to_rank(record, source, connected=method == "eigenvector")
             labels = record.labels
         else:
             source.note("it holds a tensor, so the nodes are its indices, counted from 0")
@@ -115,7 +115,7 @@ def centrality(
         _print(ranking[: top or _SHOWN], facts)
 
 
-def _prepared(edges: Edges, source: Source, connected: bool) -> Edges:
+def _to_rank(edges: Edges, source: Source, connected: bool) -> Edges:
     """With repeated edges merged and, if it must be `connected`, only the largest component."""
     if cause := negative_weight(edges):  # merging or leaving out its edge would hide it
         raise source.error(f"{cause}; weights must be >= 0")

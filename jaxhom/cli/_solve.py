@@ -94,7 +94,7 @@ def solve(
     record = read(a_source)
     dimension(record, a_source)
     labels = b_source.nodes = record.labels if isinstance(record, Edges) else None
-    vector = read(b_source) if b_file else _b_beside(a_source, b_source)
+    vector = read(b_source) if b_file else _b_from_same_file(a_source, b_source)
     max(a_source, b_source, key=lambda source: source.size).reserve_declared(len(vector))  # type: ignore[arg-type]
     b = in_float64(vector)
     record = _fitted(record, len(b), shift, a_source, b_source)
@@ -148,7 +148,7 @@ def _failure(message: str, record: Record, a_source: Source, b_source: Source) -
     return as_in_files(message, {"A": a_source, "B": a_source, "b": b_source})
 
 
-def _b_beside(a_source: Source, b_source: Source) -> Record:
+def _b_from_same_file(a_source: Source, b_source: Source) -> Record:
     """b from the file that A came from."""
     advice = "give the file of b as a second argument"
     if a_source.variable is None:

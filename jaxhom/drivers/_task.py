@@ -83,7 +83,7 @@ class Task(NamedTuple):
         return differentiable(self.system.A, self.system.b, whole, self.wanted_solver, only_on_support)[: len(x)]
 
     def using_host(self) -> "Task":
-        """For a program that is run at once, and never exported. A solver that the caller prepared keeps it off."""
+        """Allow callbacks, since an eager program is never exported; unless the caller chose a prepared solver."""
         may_call_back = type(self.wanted_solver) is not PreparedMultigrid
         return self._replace(settings=self.settings._replace(on_host=may_call_back))
 

@@ -66,7 +66,7 @@ def _solver_for(given: Problem | Batch, value_only: bool) -> Solver:
         ):
             prepared = prepare_by_default(A, with_transpose=not value_only)
             solver = Ladder(prepared, *solver.rungs) if prepared else solver
-    # The blocks of a batch run in several threads, and must not share a set-up. A ticket lies on one device.
+    # The blocks of a batch run in several threads, and must not share a set-up. Its ticket is on one device.
     if solver is not None and solver.on_host and isinstance(given, Problem) and is_on_one_device(given):
         return keeping_set_up(solver if isinstance(solver, Ladder) else Ladder(solver))
     return solver

@@ -18,7 +18,7 @@ from ._base import LinearSolver, Operator
 from ._bicgstab import Limits, solve_on_host
 from ._graph import reach_on_host
 from ._ladder import Ladder
-from ._reuse import Store, Ticket, close, lasting_ticket, store_of, with_ticket
+from ._reuse import Store, Ticket, close, eager_ticket, store_of, with_ticket
 
 Result = TypeVar("Result")
 
@@ -130,7 +130,7 @@ def reusing(ladder: Ladder, run: Callable[[Ladder], Result], inputs: Any) -> tup
 
 def keeping_set_up(ladder: Ladder) -> Ladder:
     """For one eager solve: solvers that keep their set-up from one program to the next, as for a derivative."""
-    return _holding(ladder, lasting_ticket())
+    return _holding(ladder, eager_ticket())
 
 
 def _holding(ladder: Ladder, ticket: Ticket) -> Ladder:

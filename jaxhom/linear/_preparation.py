@@ -34,7 +34,7 @@ def prepare(A: Any, x: Any) -> PreparedMultigrid:
         if isinstance(M, str):
             raise ValueError(f"cannot prepare multigrid: {M}")
         hierarchy, finest, rows, columns = _set_up(M, dtype, with_transpose=True)
-        return _beside(A, PreparedMultigrid(finest, rows, columns, spanning_forest(hierarchy.levels[0].matrix)))
+        return _on_device_of(A, PreparedMultigrid(finest, rows, columns, spanning_forest(hierarchy.levels[0].matrix)))
 
 
 def prepare_by_default(A: Tensor, with_transpose: bool) -> PreparedByDefault | None:
@@ -46,7 +46,7 @@ def prepare_by_default(A: Tensor, with_transpose: bool) -> PreparedByDefault | N
     except MemoryError:
         warn("the host has too little memory to prepare multigrid for the device, so a slower solver is used")
         return None
-    return parts and _beside(A, PreparedByDefault(*parts, None))
+    return parts and _on_device_of(A, PreparedByDefault(*parts, None))
 
 
 def _point(x: Any, n: int) -> np.ndarray:
@@ -74,7 +74,7 @@ def _set_up(M: HostMatrix, dtype: np.dtype, with_transpose: bool) -> tuple[Any, 
 @np.errstate(all="ignore")
 def _relative_jacobian(A: Tensor, x: np.ndarray) -> HostMatrix | str:
     """The M of Newton's method at x, or the reason why it is nothing like an M-matrix."""
-    entries, d, signs = jax.device_get(_read(A, _beside(A, x)))
+    entries, d, signs = jax.device_get(_read(A, _on_device_of(A, x)))
     if not (np.isfinite(entries.values).all() and np.isfinite(d).all()):
         return Status.NON_FINITE.message
     if (status := Status.NONPOSITIVE_DIAGONAL if d.min() <= 0 else Status(int(signs))) != Status.SUCCESS:
@@ -96,7 +96,7 @@ def _read(A: Tensor, x: Vector) -> tuple[Entries, Vector, Count]:
     return A.jacobian_entries(A.linearise(x)), A.diagonal(), A.sign_status()
 
 
-def _beside(A: Tensor, arrays: Any) -> Any:
+def _on_device_of(A: Tensor, arrays: Any) -> Any:
     """On A's device if it is committed to one, and otherwise free to move."""
     home = home_of(A)
     return jax.device_put(arrays, home if isinstance(home, jax.Device) else None)

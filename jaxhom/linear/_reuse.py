@@ -48,7 +48,7 @@ def _open(*_: Any) -> int:
     return number
 
 
-def lasting_ticket() -> Ticket:
+def eager_ticket() -> Ticket:
     """For an eager call, which may run several programs. The store goes when the array does."""
     number = _open()
     ticket = on_device(np.array(number), np.uint32)

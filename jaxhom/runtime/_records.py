@@ -14,12 +14,12 @@ _MOST_SHOWN = 12  # numbers of an array; of more, only the ends
 def is_readable(record: Any) -> bool:
     """Whether every leaf is an array whose values this process can look at."""
 
-    def is_at_hand(leaf: Any) -> bool:
+    def is_local(leaf: Any) -> bool:
         if isinstance(leaf, jax.core.Tracer) or not isinstance(leaf, jax.Array):
             return isinstance(leaf, np.ndarray | np.generic)
         return not leaf.is_deleted() and (leaf.is_fully_addressable or leaf.is_fully_replicated)
 
-    return all(map(is_at_hand, jax.tree.leaves(record)))
+    return all(map(is_local, jax.tree.leaves(record)))
 
 
 def show(name: str, fields: dict[str, Any]) -> str:

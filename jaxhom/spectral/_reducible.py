@@ -14,7 +14,7 @@ _MOST_ROUNDS = 64  # each halves the range of the ratios that are kept
 
 
 def is_seen_irreducible(problem: Eigenproblem, iterate: Iterate) -> Flag:
-    """Whether B is irreducible, for the first part. A kind that knows its connections is spared the part."""
+    """Whether B is irreducible, during the power steps. A hypergraph knows if it is connected, and needs no search."""
     connected = problem.B.traits.connected
     if connected is None:
         return _search(problem, iterate)
@@ -22,7 +22,7 @@ def is_seen_irreducible(problem: Eigenproblem, iterate: Iterate) -> Flag:
 
 
 def is_irreducible(problem: Eigenproblem, iterate: Iterate, seen: Flag) -> Flag:
-    """The same for the second part, which searches if some of the known connections have the weight 0."""
+    """The same during Noda's steps. A connected hypergraph is searched after all if some edge has the weight 0."""
     if not problem.B.traits.connected:
         return seen
     return when(~seen, lambda _: _search(problem, iterate), seen)

@@ -111,13 +111,15 @@ class DenseTensor(Tensor):
             stretches = self.array.reshape(self.n, -1, _stretch(self.n, self.order - 1))
             holder, place = np.divmod(self._diagonal_index, stretches.shape[2])
             holders = jnp.take_along_axis(stretches, holder[:, None, None], axis=1, mode="promise_in_bounds")[:, 0]
-            positive = _positive_beside(stretches.max(axis=2), holder) | _positive_beside(holders, place)
+            positive = _has_other_positive_entry(stretches.max(axis=2), holder) | _has_other_positive_entry(
+                holders, place
+            )
         elif self.traits.tiny:  # with no long axis, XLA reduces this in one kernel
             indices = [lax.broadcasted_iota(int, self.array.shape, axis) for axis in range(self.order)]
             off_diagonal = functools.reduce(operator.or_, [index != indices[0] for index in indices[1:]])
             positive = jnp.any((self.array > 0) & off_diagonal)
         else:
-            positive = _positive_beside(self._unfolded, self._diagonal_index)
+            positive = _has_other_positive_entry(self._unfolded, self._diagonal_index)
         return first_status((positive, Status.POSITIVE_OFF_DIAGONAL), otherwise=Status.SUCCESS)
 
 
@@ -127,6 +129,6 @@ def _stretch(n: int, p: int) -> int:
     return fibre * next((k for k in range(1, n // 16) if n % k == 0 and k * fibre >= 1000), 1)
 
 
-def _positive_beside(T: Unfolded, skipped: np.ndarray) -> Flag:
+def _has_other_positive_entry(T: Unfolded, skipped: np.ndarray) -> Flag:
     """Whether T has a positive entry, apart from one skipped in each row."""
     return jnp.any((T > 0) & (jnp.arange(T.shape[1])[None, :] != jnp.asarray(skipped)[:, None]))

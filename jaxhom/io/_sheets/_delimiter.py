@@ -17,7 +17,7 @@ _WITH_COMMA = re.compile(r"(?<![^\s;|])[-+−]?(?:\d[\d.]*,\d+|\d{1,3}(?:,\d{3})
 def find_delimiter(source: Source, lines: list[str], prefer_decimals: bool) -> str:
     """The mark that is on most lines, or else a space. With `prefer_decimals`, a line `1,5` is one number."""
     lines = [ENCLOSED.sub("0", line).lstrip(" ") for line in lines]
-    if mark := _beside_decimal_commas(lines, prefer_decimals):
+    if mark := _mark_among_decimal_commas(lines, prefer_decimals):
         return mark
     lines = [line.rstrip(PADDING) for line in lines]
     mark = max(_MARKS, key=lambda mark: sum(mark in line for line in lines))
@@ -37,7 +37,7 @@ def find_delimiter(source: Source, lines: list[str], prefer_decimals: bool) -> s
     return chosen
 
 
-def _beside_decimal_commas(lines: list[str], prefer_decimals: bool) -> str | None:
+def _mark_among_decimal_commas(lines: list[str], prefer_decimals: bool) -> str | None:
     """The other mark, if all commas are inside numbers and the lines that have them have that mark too."""
     with_commas = [line for line in lines if re.search(r"\d,\d", line)]
     if not with_commas or any("," in _WITH_COMMA.sub("0", line) for line in with_commas):
