@@ -16,7 +16,7 @@ _NEAR = 0.25  # a residual below eps to this power is small enough to solve for 
 _NOISE = 4  # times its accuracy: how far off an inexact solve is taken to be
 _ROUNDED = 1e-3  # a u that is no further below 0 is put down to rounding, which the condition number has magnified
 _LARGEST_NOISE = 0.1  # so that a step which is lost in noise still shrinks x^p tenfold
-_OF_A_TRIAL = 1e-2  # the accuracy of an inexact trial. Its right-hand side is level, so M u stays positive
+_OF_A_TRIAL = 1e-2  # the accuracy of an inexact trial. All rows have one right-hand side, so M u stays positive
 
 
 class Trial(NamedTuple):

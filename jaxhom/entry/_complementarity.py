@@ -37,7 +37,7 @@ def solve_complementarity(
         tol: the componentwise backward error to reach; by default a few units of rounding.
         max_steps: the limit on Jacobians, both for max(b, 0) and from there on; by default 100 and 10,000.
         linear_solver: as for `solve`.
-        throw: whether a failure raises `SolveError`. Under a trace nothing raises: look at `status`.
+        throw: whether a failure raises `SolveError`. Under `jit`, `vmap` or `grad` nothing raises.
 
     Example:
         >>> import jaxhom

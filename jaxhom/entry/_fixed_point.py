@@ -60,7 +60,7 @@ def solve_fixed_point(
         tol: the componentwise backward error to reach; by default a few units of rounding.
         max_steps: the limit on Newton's steps; by default 200.
         linear_solver: as for `solve`.
-        throw: whether a failure raises `SolveError`. Under a trace nothing raises: look at `status`.
+        throw: whether a failure raises `SolveError`. Under `jit`, `vmap` or `grad` nothing raises.
 
     Example:
         If each member of a family has no child with probability 0.2, and else two, it dies out with probability x.

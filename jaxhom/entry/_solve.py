@@ -46,11 +46,11 @@ def solve(
         linear_solver: `DenseDirect()`, `Krylov()`, `Multigrid()`, `Multigrid.prepare(A)` or `SparseDirect()`; by
             default what suits A.
         save_path: True keeps the accepted points in `path`, and "all" the start and every iterate.
-        throw: whether a failure raises. Under a trace nothing raises: look at `status`.
+        throw: whether a failure raises. Under `jit`, `vmap` or `grad` nothing raises: look at `status`.
 
     Raises:
         ValueError, TypeError: for wrong shapes or types.
-        SolveError: if there is no accepted answer, `throw` is set and the inputs are concrete.
+        SolveError: if there is no accepted answer, `throw` is set and no transformation is at work.
 
     Example:
         >>> import jaxhom

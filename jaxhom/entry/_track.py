@@ -39,7 +39,7 @@ def track(
             eps^(3/4), or up to √eps where rounding allows no less.
         max_steps: the limit on evaluations of H.
         save_path: True keeps the accepted points in `path`, and "all" every point at which H is evaluated.
-        throw: whether a failure raises `SolveError`. Under a trace nothing raises.
+        throw: whether a failure raises `SolveError`. Under `jit`, `vmap` or `grad` nothing raises.
 
     Example:
         >>> import jaxhom

@@ -21,7 +21,7 @@ from ._pivoted import library_solve
 
 Columns = Float[Array, "n columns"]
 
-_UNROLLED = 5
+_UNROLLED = 5  # unknowns, up to which elimination is written out, also on an accelerator
 _UNBLOCKED = 64
 _BLOCK = 32
 

@@ -13,7 +13,7 @@ import pytest
 import jaxhom
 from tests.checks import import_nnx
 
-PAGE = Path(__file__).parents[2] / "docs" / "recipes.md"
+MANUAL = Path(__file__).parents[2] / "docs"
 
 pytestmark = pytest.mark.thorough
 
@@ -25,12 +25,13 @@ def as_users_have_it():
 
 
 def code_of(heading):
-    section = PAGE.read_text(encoding="utf-8").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    pages = "\n## ".join(page.read_text(encoding="utf-8") for page in MANUAL.glob("*.md"))
+    section = pages.split(f"\n## {heading}\n")[1].split("\n## ")[0]
     return "".join(re.findall(r"(?ms)^```python\n(.*?)^```", section))
 
 
 def run(heading):
-    exec(compile(code_of(heading), PAGE.name, "exec"), names := {})
+    exec(compile(code_of(heading), heading, "exec"), names := {})
     return names
 
 
