@@ -38,7 +38,7 @@ def perron(
         max_steps: the limit on evaluations of B.
         linear_solver: for Noda's steps, `vector_error` and derivatives; by default the one that suits B.
         throw: whether a failure raises `SolveError`. `Status.REDUCIBLE` never raises, since the bracket is still an
-            answer, and nor does anything under a trace.
+            answer, and nor does anything under `jit`, `vmap` or `grad`.
 
     Example:
         >>> import jaxhom

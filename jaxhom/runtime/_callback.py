@@ -56,9 +56,8 @@ def _lowered(context: Any, *operands: Any, call: Callable[..., Any], results: An
     options: Any = {"has_side_effect": False, "returns_token": False}
     lowered: Any = mlir.emit_python_callback(context, call, None, operands, *types, **options)[0]
     axes = context.module_context.axis_context
-    if (
-        isinstance(axes, mlir.ShardingContext) and axes.num_devices > 1
-    ):  # in a `shard_map`, each device has its own data
+    # Not in a `shard_map`, where each device has its own data.
+    if isinstance(axes, mlir.ShardingContext) and axes.num_devices > 1:
         shardings = ", ".join([_ON_FIRST_DEVICE] * len(lowered))
         lowered[0].owner.attributes["sdy.sharding"] = mlir.ir.Attribute.parse(f"#sdy.sharding_per_value<[{shardings}]>")
     return lowered

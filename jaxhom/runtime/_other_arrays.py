@@ -17,13 +17,23 @@ def is_instance(value: Any, module: str, *classes: str) -> bool:
 def unwrapped(value: Any) -> Any:
     """The array that an object with `__jax_array__` holds, such as Flax's `nnx.Param`.
 
-    So too in nested lists, and in a tensor or a layer whose leaves were wrapped by `jax.tree.map`.
+    So too in nested lists, and in a tensor or a layer whose leaves were wrapped by `jax.tree.map`. Anything else
+    is returned as it is: a tuple may be the label of a node.
     """
     if isinstance(value, list | tuple):
-        return value if set(map(type, value)) <= {float, int} else list(map(unwrapped, value))
+        return list(map(unwrapped, value)) if _holds_wrapper(value) else value
     if isinstance(value, eqx.Module) and any(map(_is_wrapper, jax.tree.leaves(value, _is_wrapper))):
         return jax.tree.map(unwrapped, value, is_leaf=_is_wrapper)
     return value.__jax_array__() if _is_wrapper(value) else value
+
+
+def _holds_wrapper(items: list[Any] | tuple[Any, ...]) -> bool:
+    """One item of each type is looked at, at each depth of nesting, since there may be millions."""
+    examples = dict(zip(map(type, items), items, strict=True)).values()
+    if any(map(_is_wrapper, examples)):
+        return True
+    nested = {type(example) for example in examples if isinstance(example, list | tuple)}
+    return bool(nested) and _holds_wrapper([inner for item in items if type(item) in nested for inner in item])
 
 
 def _is_wrapper(value: Any) -> bool:

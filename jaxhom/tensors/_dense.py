@@ -111,9 +111,8 @@ class DenseTensor(Tensor):
             stretches = self.array.reshape(self.n, -1, _stretch(self.n, self.order - 1))
             holder, place = np.divmod(self._diagonal_index, stretches.shape[2])
             holders = jnp.take_along_axis(stretches, holder[:, None, None], axis=1, mode="promise_in_bounds")[:, 0]
-            positive = _has_other_positive_entry(stretches.max(axis=2), holder) | _has_other_positive_entry(
-                holders, place
-            )
+            in_other_stretch = _has_other_positive_entry(stretches.max(axis=2), holder)
+            positive = in_other_stretch | _has_other_positive_entry(holders, place)
         elif self.traits.tiny:  # with no long axis, XLA reduces this in one kernel
             indices = [lax.broadcasted_iota(int, self.array.shape, axis) for axis in range(self.order)]
             off_diagonal = functools.reduce(operator.or_, [index != indices[0] for index in indices[1:]])

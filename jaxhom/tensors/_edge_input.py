@@ -58,7 +58,7 @@ def distinct_members(edges: Any, n: int | None) -> tuple[np.ndarray, np.ndarray]
 def _as_lists(edges: Any) -> list[list[Any]]:
     try:
         named = list(edges.items() if isinstance(edges, Mapping) else enumerate(edges))
-        lists = [list(unwrapped(edge)) for _, edge in named]
+        lists = list(map(list, unwrapped([edge for _, edge in named])))
     except TypeError:
         raise TypeError("edges must be a 2-D array, a list of lists of nodes, or a dict of such lists") from None
     for name, edge in named:

@@ -66,7 +66,9 @@ def anchors(page):
 def broken_links(page):
     links = re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", text(page))
     places = [(page.parent / target if target else page, anchor) for target, anchor in links]
-    return [(path.name, anchor) for path, anchor in places if not path.exists() or (anchor and anchor not in anchors(path))]
+    return [
+        (path.name, anchor) for path, anchor in places if not path.exists() or (anchor and anchor not in anchors(path))
+    ]
 
 
 def test_links_lead_somewhere():

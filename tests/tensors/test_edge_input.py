@@ -14,6 +14,13 @@ INCIDENCE = np.array([[node in edge for edge in EDGES] for node in range(5)], in
 CONSTRUCTORS = [HypergraphTensor, HypergraphTensor.from_labelled, lambda edges: HypergraphDiffusion(edges, 5)]
 
 
+def test_labels_may_be_tuples():
+    a, b, c = ("a", 1), ((0, 1), 2), (3, 4)
+    for edges in ([[a, b], [b, c]], ((a, b), (b, c)), {"x": [a, b], "y": [b, c]}):
+        B = HypergraphTensor.from_labelled(edges)
+        assert B.labels == (a, b, c) and B.edges == [(a, b), (b, c)]
+
+
 def test_a_dict_of_edges_and_of_weights():
     named, weights = dict(zip(["x", "yy", 7], EDGES, strict=True)), {7: 3.0, "x": 1.0, "yy": 2.0}
     for B in (HypergraphTensor(named, weights), HypergraphTensor.from_labelled(named, weights)):
