@@ -18,7 +18,7 @@ def test_labels_may_be_tuples():
     a, b, c = ("a", 1), ((0, 1), 2), (3, 4)
     for edges in ([[a, b], [b, c]], ((a, b), (b, c)), {"x": [a, b], "y": [b, c]}):
         B = HypergraphTensor.from_labelled(edges)
-        assert B.labels == (a, b, c) and B.edges == [(a, b), (b, c)]
+        assert B.labels == (a, b, c) and B.edges == [(0, 1), (1, 2)]
 
 
 def test_a_dict_of_edges_and_of_weights():
