@@ -124,9 +124,8 @@ def test_an_obstacle(m, branch, solver):
     assert (b > 0).sum() < (x > 0).sum() < 38**2
 
 
-@pytest.mark.parametrize(
-    ("dtype", "solver"), [("f", jaxhom.Krylov()), thorough("d", jaxhom.Krylov()), thorough("f", None)]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize(("dtype", "solver"), [("f", jaxhom.Krylov()), ("d", jaxhom.Krylov()), ("f", None)])
 def test_the_greatest_branch_keeps_a_tiny_unknown(dtype, solver):
     """x1 = 1 and x2 = 0, so that x0 (x0 - c) = 0. From above, x0² falls from about 1 to about c in one step."""
     for c in {"f": (1e-3, 1e-8, 1e-12), "d": (1e-8, 1e-20, 1e-60)}[dtype]:

@@ -74,7 +74,8 @@ def test_shared_b_with_hans_method():
     assert (batch.path.count > 2).all()
 
 
-@pytest.mark.parametrize("n", [40, thorough(128)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("n", [40, 128])
 def test_a_shared_tensor_is_not_copied_for_each_system(n):
     def loss(A, b):
         return jaxhom.solve_batch(A, b, in_axes=(None, 0), chunk_size=32).x.sum()

@@ -33,8 +33,8 @@ def function(W, b):
     ("fn", "arguments"),
     [
         (vmapped, (shape(5, 8, 8, 8), shape(5, 8))),
-        (vmapped, (shape(2, 110, 110, 110), shape(2, 110))),
-        (lambda A, b: jaxhom.solve_batch(A, b).x, (shape(500, 4, 4, 4), shape(500, 4))),
+        thorough(vmapped, (shape(2, 110, 110, 110), shape(2, 110))),
+        thorough(lambda A, b: jaxhom.solve_batch(A, b).x, (shape(500, 4, 4, 4), shape(500, 4))),
         (lambda A, b: jaxhom.solve(A, b, method=jaxhom.EulerNewton()).x, (shape(20, 20, 20), shape(20))),
         (low_rank, (shape(1000, 3), shape(1000))),
         (function, (shape(8, 8), shape(8))),

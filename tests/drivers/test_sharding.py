@@ -33,6 +33,7 @@ def test_batch_of_seven(mesh):
     assert relative_error(jaxhom.solve_batch(A, b, mesh=mesh).x, x) < 1e-12
 
 
+@pytest.mark.thorough
 def test_gradient_of_a_shared_tensor_inside_a_mesh_context(mesh):
     scales = np.arange(1.0, 7)[:, None]
     with jax.set_mesh(mesh):

@@ -94,6 +94,7 @@ def test_the_message_names_the_unknowns_at_fault():
     assert np.isnan(solution.x).all() and solution.message == Status.NEGATIVE_B.message
 
 
+@pytest.mark.thorough
 def test_a_batch_and_its_derivatives():
     def solve(b):
         solution = five_parts(b)

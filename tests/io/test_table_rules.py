@@ -11,6 +11,7 @@ import scipy.sparse
 
 import jaxhom
 from jaxhom.io._tables import _words
+from tests.checks import thorough
 
 TEAMS = "elk fox owl / bat owl / bat cod fox"
 INCIDENCES = np.array([[1, 0, 1], [1, 1, 0], [1, 0, 0], [0, 1, 1]])
@@ -28,7 +29,7 @@ def m_matrices(n, amount):
         yield np.diag(B.sum(axis=rng.integers(2)) + rng.integers(1, 4, n)) - B
 
 
-@pytest.mark.parametrize("n", range(2, 7))
+@pytest.mark.parametrize("n", [2, 3, thorough(4), thorough(5), thorough(6)])
 def test_random_m_matrices(n, put, caplog):
     for A in m_matrices(n, 200):
         for name, mark in [("A.csv", ","), ("A.csv", ";"), ("A.tsv", "\t"), ("A.txt", " "), ("A.dat", "|")]:
@@ -37,7 +38,7 @@ def test_random_m_matrices(n, put, caplog):
     assert not caplog.text
 
 
-@pytest.mark.parametrize("n", [2, 3, 4, 250])
+@pytest.mark.parametrize("n", [2, 3, 4, thorough(250)])
 def test_m_matrices_as_programs_write_them(n, reading):
     for A in m_matrices(n, 8 if n < 9 else 1):
         labels = [f"n{k}" for k in range(n)]

@@ -78,6 +78,7 @@ def test_no_hang_when_every_thread_of_xla_is_in_a_callback(script, cores, device
     run(script, cores, devices)
 
 
+@pytest.mark.thorough
 def test_a_program_that_ends_with_factors_alive_exits_with_status_0():
     run(FACTORS_AT_EXIT)
 
@@ -169,9 +170,8 @@ def test_no_other_failure_is_blamed_on_memory(monkeypatch):
     assert_refused(jaxhom.solve(*LINE, throw=False), Status.LINEAR_SOLVE_FAILED)
 
 
-@pytest.mark.parametrize(
-    ("weak", "wrap"), [(1e-8, lambda solve: solve), thorough(1e-8, jax.jit), thorough(1e-5, lambda solve: solve)]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize(("weak", "wrap"), [(1e-8, lambda solve: solve), (1e-8, jax.jit), (1e-5, lambda solve: solve)])
 def test_conductances_far_apart(weak, wrap):
     A, b = two_conductances(160, weak)
     tensor = jaxhom.SparseTensor(np.column_stack(A.tocoo().coords), A.tocoo().data, len(b))

@@ -8,7 +8,7 @@ import pytest
 
 import jaxhom
 from jaxhom.linear import Ladder, LinearSolver, choose_ladder
-from tests.checks import assert_close, relative_error, thorough
+from tests.checks import assert_close, relative_error
 from tests.linear.meshes import names
 
 
@@ -41,8 +41,9 @@ def without_elimination(monkeypatch):
     monkeypatch.setattr("jaxhom.linear._dense.eliminate", lambda matrix, rhs: rhs * np.nan)
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("without_elimination")
-@pytest.mark.parametrize("n", [512, thorough(65), thorough(200)])
+@pytest.mark.parametrize("n", [65, 200, 512])
 def test_a_low_rank_layer_and_its_gradient_stay_on_krylov_steps(n):
     with jax.enable_x64(False):
         layer, rng = jaxhom.nn.MTensorLayer(n, 3, rank=16, key=jax.random.key(0)), np.random.default_rng(0)

@@ -75,6 +75,7 @@ def test_the_default_factorises_once_if_multigrid_stalls(calls, monkeypatch):
     assert calls.count("Factors.__init__") == 1
 
 
+@pytest.mark.thorough
 def test_the_default_goes_on_with_multigrid_if_krylov_stalls(calls):
     """An expander with a long line attached."""
     n, line = 6000, np.arange(3001, 5999)

@@ -14,6 +14,7 @@ from tests.checks import thorough
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted((ROOT / "experiments").rglob("*.md"))]
+QUICK = ("README", "accuracy", "commands", "files")  # the examples of the other pages take seconds to compile
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^\$ jaxhom (.*)\n([^$]*)", re.MULTILINE)  # and what the page shows of its output
 
@@ -33,7 +34,7 @@ def pictures_drawn(page):
 
 @pytest.mark.parametrize(
     "page",
-    [thorough(page) if pictures_drawn(page) else page for page in PAGES if BLOCK.search(text(page))],
+    [page if page.stem in QUICK else thorough(page) for page in PAGES if BLOCK.search(text(page))],
     ids=lambda page: page.name,
 )
 def test_examples(page, tmp_path, monkeypatch):

@@ -42,7 +42,7 @@ EXPECTED = {
         True,
     ),
 }
-QUICK = ("han_table", "curve", "gravity", "pagerank", "hard_systems")
+QUICK = ("han_table", "curve", "gravity", "pagerank")
 
 
 def run(module, *arguments):

@@ -55,6 +55,7 @@ def test_the_tensor_arrives_with_the_leaves_that_it_has_now(fn):
     assert jax.tree.structure(sent(B)) == jax.tree.structure(B)  # so it compiles nothing new
 
 
+@pytest.mark.thorough
 def test_a_lambda_needs_cloudpickle():
     w = jnp.asarray(WEIGHTS)
     B = jaxhom.FunctionTensor(lambda x: w * x**2, 2, 3)
@@ -93,6 +94,7 @@ def test_from_under_a_mesh():
     assert_close(pickle.loads(data)(X), [20, 63])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("x64", ["0", "1"])
 def test_in_a_new_process(x64):
     w = WEIGHTS

@@ -69,6 +69,7 @@ def test_vmap_in_float32():
     assert pairs.lower[2] <= float(families.spectral_radius(B[2])) <= pairs.upper[2] < pairs.lower[2] * 1.0001
 
 
+@pytest.mark.thorough
 def test_first_and_second_derivatives_of_a_matrix_pair():
     """[[0, c], [1, 0]] has λ = √c and a vector proportional to (√c, 1)."""
 

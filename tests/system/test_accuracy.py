@@ -58,7 +58,7 @@ def test_hans_method_in_float32(x64):
     check_float32(3, 6, x64, jaxhom.EulerNewton())
 
 
-@pytest.mark.parametrize("x64", [True, False])
+@pytest.mark.parametrize("x64", [thorough(True), False])
 @pytest.mark.parametrize(("m", "n"), SHAPES[1:])
 def test_float32(m, n, x64):
     check_float32(m, n, x64, method=None)
@@ -104,6 +104,7 @@ def assert_agree(first, second, expected):
     assert relative_error(second.x, expected(np.asarray(first.x))) <= first.error_bound + second.error_bound
 
 
+@pytest.mark.thorough
 @given(systems, st.permutations(range(6)))
 def test_permuting_unknowns(system, order):
     A, b = system

@@ -96,7 +96,7 @@ def case(kind, m, n, dtype, solver=None, far=True, mark=thorough):
     ("kind", "m", "n", "dtype", "solver", "far"),
     [
         case(as_dense, 2, 65, "f", mark=pytest.param),
-        case(as_sparse, 3, 513, "d", mark=pytest.param),
+        case(as_sparse, 3, 513, "d"),
         case(as_dense, 3, 5, "f"),
         case(as_dense, 3, 64, "d"),
         case(as_dense, 3, 65, "d"),

@@ -59,7 +59,8 @@ def test_derivatives_do_not_depend_on_units(of_A, of_b):
     assert_close(jacobian_in_b(A * of_A, b * of_b), J_inverse / np.sqrt(of_A) / np.sqrt(of_b))
 
 
-@pytest.mark.parametrize("differentiate", [jax.jacfwd, thorough(jax.jacrev)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("differentiate", [jax.jacfwd, jax.jacrev])
 def test_a_matrix_has_its_inverse_for_a_jacobian_also_at_zeros(differentiate):
     matrix = np.array([[2.0, -1], [0, 2]])
     for b in ([1.0, 0], [0.0, 0]):

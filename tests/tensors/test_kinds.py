@@ -150,6 +150,7 @@ def test_zeros_in_b_where_the_entries_are_known(kind):
         )
 
 
+@pytest.mark.thorough
 def test_perron_pair_and_its_gradient(kind):
     parameters, make, write_out, B, rho = kind
 

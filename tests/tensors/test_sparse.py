@@ -57,6 +57,7 @@ def apply(A, x):
     return np.bincount(indices[:, 0], values * x[indices[:, 1:]].prod(axis=1), A.n)
 
 
+@pytest.mark.thorough
 def test_large_random_system():
     n, rng = 50_000, np.random.default_rng(0)
     rows, x = np.repeat(np.arange(n), 5), rng.uniform(0.5, 2, n)
