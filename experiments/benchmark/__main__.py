@@ -9,7 +9,6 @@ from types import ModuleType
 from typing import NamedTuple
 
 import click
-from matplotlib.figure import Figure
 
 from ..tools import duration, experiment, machine, note, save, table
 from . import (
@@ -26,6 +25,7 @@ from . import (
     tracking,
     training,
 )
+from .chart import plot
 from .race import Result, run
 
 SUITES = {
@@ -49,32 +49,6 @@ def row(result: Result, ours: float) -> list[str]:
     if not entrant.yardstick:
         figures = [f"{error:.0e}", duration(cold), duration(warm), f"{shown}×"]
     return [entrant.name, *figures, target]
-
-
-def plot(results: dict[str, list[Result]]) -> Figure:
-    figure = Figure(figsize=(9, 1.6 + 0.3 * len(results)), layout="constrained")
-    axes, ratios = figure.subplots(), dict[str, list[tuple[float, int]]]()
-    for position, (ours, *others) in enumerate(results.values()):
-        for entrant, _, _, warm in others:
-            if warm and ours.warm and not entrant.yardstick and "jaxhom" not in entrant.name:
-                ratios.setdefault(entrant.name.removeprefix("vmapped "), []).append((warm / ours.warm, position))
-    for marker, (name, points) in zip("osD^vPX*ph", ratios.items(), strict=False):
-        axes.scatter(*zip(*points, strict=True), marker=marker, label=name, zorder=2)
-    axes.set_xscale("log")
-    least, greatest = min(axes.get_xlim()[0], 0.2), max(axes.get_xlim()[1], 5)
-    for ends, colour, text, side in [
-        ((least, 1), "tab:red", "the peer wins ", "right"),
-        ((1, greatest), "tab:green", " jaxhom wins", "left"),
-    ]:
-        axes.axvspan(*ends, color=colour, alpha=0.1, linewidth=0)
-        axes.text(1, 1.003, text, color=colour, ha=side, va="bottom", transform=axes.get_xaxis_transform())
-    axes.set(xlim=(least, greatest), xlabel="the peer's warm time over jaxhom's", ylabel="problem")
-    axes.set_yticks(range(len(results)), list(results))
-    axes.invert_yaxis()
-    axes.grid(alpha=0.3)
-    if ratios:
-        figure.legend(loc="outside upper center", ncols=3, frameon=False)
-    return figure
 
 
 class Section(NamedTuple):

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from matplotlib.figure import Figure
 
 from experiments import han_table, labelled_hypergraphs
-from experiments.benchmark import race
+from experiments.benchmark import chart, race
 from tests.checks import thorough
 
 # What each prints when it works, and whether it draws.
@@ -95,3 +95,12 @@ def test_a_wrong_answer_is_never_timed():
     assert [result.warm is None for result in race.run(race.Race("", [right, wrong], 1, 1e-9), 0.01)] == [False, True]
     with pytest.raises(RuntimeError, match="off by"):
         race.run(race.Race("", [wrong, right], 1, 1e-9), 0.01)
+
+
+def test_the_chart_shows_every_peer_and_no_row_without_one():
+    names = ["jaxhom", *(f"peer {k}" for k in range(15))]
+    results = [race.Result(race.Entrant(name, float), 0, 1, 2.0 + k) for k, name in enumerate(names)]
+    (axes,) = chart.plot({"alone": results[:1], "raced": results}).axes
+    drawn = {points.get_label(): points.get_offsets().tolist() for points in axes.collections}
+    assert drawn == {f"peer {k}": [[(3 + k) / 2, 0]] for k in range(15)}
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["raced"]
