@@ -17,7 +17,9 @@ prepare() {
     if [ "$(cat "$folder/installed" 2> /dev/null)" != "$stamp" ]; then
         echo "Installing into .venvs/$1-$version; this takes a minute or two, once." >&2
         "$base" -m venv "$folder" >&2
-        "$python" -m pip install --quiet --disable-pip-version-check --editable "$root[$2]" >&2
+        "$python" -m pip install --quiet --disable-pip-version-check --no-compile --editable "$root[$2]" >&2
+        # On every core, where pip would take one. Like pip, this passes over files that are not valid Python.
+        "$python" -m compileall -qq -j0 "$folder" &> /dev/null || true
         echo "$stamp" > "$folder/installed"
     fi
 }

@@ -36,7 +36,7 @@ def with_own_constants(A, bs):
     "solve_rows",
     [
         lambda A, bs: jaxhom.solve_batch(A, bs, in_axes=(None, 0), **SHORT).x,
-        with_own_constants,
+        thorough(with_own_constants),
         thorough(lambda A, bs: jax.vmap(jaxhom.solve, (None, 0))(A, bs).x),
         thorough(lambda A, bs: jnp.stack([jaxhom.solve(as_function(A), b).x for b in bs])),
     ],

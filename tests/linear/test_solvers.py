@@ -49,7 +49,7 @@ def test_elimination_against_lapack(n):
     assert relative_error(jaxhom.solve(A, b, linear_solver=jaxhom.DenseDirect()).x, np.linalg.solve(A, b)) < 1e-11
 
 
-@pytest.mark.parametrize("method", [jaxhom.MonotoneNewton(), jaxhom.EulerNewton()], ids=["monotone", "euler"])
+@pytest.mark.parametrize("method", [jaxhom.MonotoneNewton(), thorough(jaxhom.EulerNewton())], ids=["monotone", "euler"])
 def test_a_krylov_failure_is_no_evidence_about_the_tensor(method):
     A, b = jaxhom.problems.poisson(np.ones(3000), boundary=1.0)
     solution = jaxhom.solve(A, b, method=method, linear_solver=jaxhom.Krylov(max_steps=5), throw=False)

@@ -11,7 +11,7 @@ import jaxhom
 from jaxhom import Status
 from jaxhom.nn import MTensorLayer
 from jaxhom.nn._learned import _positive
-from tests.checks import relative_error
+from tests.checks import relative_error, thorough
 
 
 @pytest.fixture(autouse=True)
@@ -58,7 +58,7 @@ def test_fits_another_layer_and_solves_at_any_parameters(rank):
     assert relative_error(layer.tensor()(outputs(layer)[0]), bs[0]) < 1e-3
 
 
-@pytest.mark.parametrize("rank", [None, 3])
+@pytest.mark.parametrize("rank", [None, thorough(3)])
 def test_any_b_gets_the_answer_of_the_default_method(rank):
     hard = bs * np.float32(10.0 ** np.linspace(-36, 37, 32))[:, None]
     hard[::3, 1:] = 0

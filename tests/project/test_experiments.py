@@ -42,7 +42,7 @@ EXPECTED = {
         True,
     ),
 }
-QUICK = ("han_table", "curve", "gravity", "pagerank")
+QUICK = ("han_table", "curve", "gravity")
 
 
 def run(module, *arguments):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxhom
-from tests.checks import assert_close, thorough
+from tests.checks import assert_close
 
 ALLOWED = {"f": 1e-3, "d": 1e-10}
 
@@ -25,7 +25,8 @@ def exact_derivatives(B, dB):
     return change[n, 0], change[:n, 0], gradient
 
 
-@pytest.mark.parametrize(("dtype", "solver"), [("f", None), thorough("d", None), thorough("d", jaxhom.Krylov())])
+@pytest.mark.thorough
+@pytest.mark.parametrize(("dtype", "solver"), [("f", None), ("d", None), ("d", jaxhom.Krylov())])
 def test_weakly_linked_blocks_in_mixed_units(dtype, solver):
     def pair(B):
         found = jaxhom.perron(B, linear_solver=solver)

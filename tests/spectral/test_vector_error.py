@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jaxhom
-from tests.checks import assert_close, thorough
+from tests.checks import assert_close
 
 
 def error_of(pair, exact):
@@ -27,9 +27,9 @@ def exact_pair(B):
         return (np.array(part.tolist(), complex).real.squeeze() for part in (x, (x * w).T / (w * x)[0]))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
-    ("dtype", "tol", "solver"),
-    [("f", None, None), thorough("d", None, None), thorough("d", 1e-6, None), thorough("f", None, jaxhom.Krylov())],
+    ("dtype", "tol", "solver"), [("f", None, None), ("d", None, None), ("d", 1e-6, None), ("f", None, jaxhom.Krylov())]
 )
 def test_two_groups_with_the_same_radius(dtype, tol, solver):
     @jax.jit

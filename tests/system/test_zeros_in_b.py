@@ -87,7 +87,8 @@ def test_the_search_by_entries_agrees_with_the_definitions():
 
 
 @pytest.mark.timeout(120)  # a product for each link would take hours
-@pytest.mark.parametrize("branch", ["greatest", thorough("least")])
+@pytest.mark.thorough
+@pytest.mark.parametrize("branch", ["greatest", "least"])
 def test_long_chains(branch):
     """The source 0 feeds one chain link by link. In the other, each link needs the next, and the last has none."""
     n = 100_000
@@ -101,7 +102,7 @@ def test_long_chains(branch):
     assert relative_error(solution.x, np.repeat([2.0, 0], n)) < 1e-10
 
 
-@pytest.mark.parametrize(("n", "decades"), [(128, 2), thorough(400, 2), (600, 0.3)])
+@pytest.mark.parametrize(("n", "decades"), [thorough(128, 2), thorough(400, 2), (600, 0.3)])
 def test_a_point_source_with_unknowns_in_mixed_units(n, decades):
     """x_i (2.02 x_i - x_(i-1) - x_(i+1)) = [i = 0]. Short of t = 1, x would fall by a factor t at each link."""
     nodes, b = np.arange(n), np.eye(n)[0]
