@@ -24,7 +24,7 @@ TABLE = '0.7\tS\tNP "runs"\n0.3\tS\t"New York"\n1250\tNP\t"café"\n0.25\tNP\t\n'
         NLTK,
         TABLE,
         NLTK.replace("\n", "\r\n").encode("utf-16"),
-        gzip.compress(TABLE.encode()),
+        gzip.compress(TABLE.encode(), mtime=0),  # the bytes are in the test's name, which all workers must agree on
         "# toy\n\nS->NP 'runs'[.7]  # first\n  | ‘New York’ [ 3/10 ]\nNP → \\\n 'cafe\u0301' [1.25e3]|[0,25]",
         "0.7 S --> NP 'runs'  # first\n0.3 S --> 'New York'\n1250 NP --> 'café'\n0.25 NP -->\n",
         "0.7: S -> NP 'runs'\n0.3:S -> 'New York'\n1250: NP -> 'café'\n1/4: NP ->\n",

@@ -30,7 +30,10 @@ def _culprits(rows: list[Row]) -> tuple[set[str], str]:
     words = {cell for cell in set().union(*(row.cells for row in rows)) if cell and whole_number(cell) is None}
 
     unfit = set(filter(_NO_NODE.fullmatch, words))
-    if labels := words - unfit:  # beside these, 12.04 may be one too, unless its column has next to none
+    labels = words - unfit  # beside these, 12.04 may be one too, unless its column has next to none
+    below_first = zip(*sample[1:], strict=False)  # the first row may be a header that was not recognised
+    of_amounts = [column for column in below_first if labels.isdisjoint(column) and not unfit.isdisjoint(column)]
+    if labels and (len(sample) < 3 or len(of_amounts) < 2):
         full = (column for column in columns if 10 * sum(cell in labels for cell in column) <= len(column))
         unfit.intersection_update(next((c for c in full if 2 * sum(cell in unfit for cell in c) > len(sample)), ()))
     if unfit or not words:
